@@ -1,0 +1,134 @@
+"""A mean and a covariance, checked and matched by label."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from mcesr_bt.errors import InputError, SingularCovarianceError, listing
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+# Past this reciprocal condition number of the correlations, weights keep under four digits.
+SINGULAR = 1e-12
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Finite means and a positive definite covariance, both in the order of `names`."""
+
+    names: pd.Index
+    mean: Array
+    cov: Array
+
+    @classmethod
+    def of(cls, mean: Any, cov: Any) -> Moments:
+        """Check arrays or pandas objects. The labels of `mean` set the order."""
+        if isinstance(mean, Mapping):
+            mean = pd.Series(mean)
+        means, matrix = as_floats("mean", mean), as_floats("cov", cov)
+        if means.ndim != 1 or not means.size or matrix.shape != (means.size, means.size):
+            raise InputError(
+                f"mean has shape {means.shape} and cov has shape {matrix.shape}. Give n means "
+                "and an n by n covariance of the same assets, as estimate() returns them."
+            )
+        labelled = isinstance(cov, pd.DataFrame)
+        if isinstance(mean, pd.Series):
+            names = mean.index
+        else:
+            names = cov.columns if labelled else pd.RangeIndex(means.size)
+        check_unique(names)
+        if labelled and not (names.equals(cov.index) and names.equals(cov.columns)):
+            rows = _positions(names, cov.index, "the rows of cov")
+            matrix = matrix[np.ix_(rows, _positions(names, cov.columns, "the columns of cov"))]
+        _check_values(names, means, matrix)
+        return cls(names, means, matrix)
+
+    def weights_of(self, weights: Any) -> Array:
+        """Someone else's weights in our order. Assets that labelled weights omit are zero."""
+        if isinstance(weights, (Mapping, pd.Series)):
+            given = pd.Series(weights)
+            check_unique(given.index)
+            if unknown := [name for name in given.index if name not in self.names]:
+                raise InputError(f"weights name {listing(unknown)}, which mean does not have.")
+            weights = given.reindex(self.names, fill_value=0.0)
+        values = as_floats("weights", weights)
+        if values.shape != self.mean.shape or not np.isfinite(values).all():
+            raise InputError(f"weights must be {self.mean.size} finite numbers, one per asset.")
+        if abs(values.sum() - 1) > 0.02:  # room for weights copied from a printed table
+            raise InputError(f"weights add up to {values.sum():g}. Scale them to add up to 1.")
+        return values
+
+    def point(self, weights: Array) -> tuple[float, float]:
+        """A portfolio's mean and volatility."""
+        return float(weights @ self.mean), float(weights @ self.cov @ weights) ** 0.5
+
+
+def as_floats(name: str, values: Any) -> Array:
+    """Any array-like as float64."""
+    try:
+        if isinstance(values, (pd.Series, pd.DataFrame)):
+            values = values.to_numpy()
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must hold numbers only ({error}). Drop text, dates and missing values."
+        ) from None
+
+
+def check_unique(names: pd.Index) -> None:
+    """Refuse repeated asset names."""
+    if not names.is_unique:
+        repeated = names[names.duplicated()].unique()
+        raise InputError(f"Asset names repeat: {listing(repeated)}. Give each asset its own name.")
+
+
+def _positions(names: pd.Index, labels: pd.Index, where: str) -> NDArray[np.intp]:
+    check_unique(labels)
+    positions = labels.get_indexer(names)
+    if (positions < 0).any():
+        raise InputError(
+            f"The labels do not match: {where} lack {listing(names[positions < 0])} and have "
+            f"{listing(name for name in labels if name not in names)}. "
+            "Estimate mean and cov from the same table of returns."
+        )
+    return positions
+
+
+def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
+    if not np.isfinite(mean.sum() + cov.sum()):
+        broken = ~np.isfinite(mean + cov.diagonal())
+        culprits = names[broken if broken.any() else ~np.isfinite(cov).all(axis=0)]
+        raise InputError(
+            f"mean or cov is NaN or infinite for {listing(culprits)}. "
+            "Drop those assets, or the rows with missing returns, before estimating."
+        )
+    variances = cov.diagonal()
+    # A constant return leaves rounding dust, not an exact zero.
+    riskless = variances <= 1e-20 * max(variances.max(), 0.0)
+    if riskless.any():
+        raise SingularCovarianceError(
+            f"The covariance is singular: {listing(names[riskless])} has no variance. "
+            "Leave out assets with a constant price."
+        )
+    scale = variances**-0.5
+    correlation = cov * scale
+    correlation *= scale[:, None]
+    if np.abs(correlation - correlation.T).max() > 1e-8:
+        raise InputError("cov is not symmetric. Pass a covariance matrix, as estimate() returns.")
+    norm = lapack.dlange("1", correlation.T)
+    factor, failed_at = lapack.dpotrf(correlation.T, clean=False, overwrite_a=True)
+    if failed_at or lapack.dpocon(factor, norm)[0] < SINGULAR:
+        culprit = names[failed_at - 1 if failed_at else factor.diagonal().argmin()]
+        raise SingularCovarianceError(
+            f"The covariance is singular or not positive definite: {culprit} is a mix of the "
+            "other assets. That happens with twin assets, or with no more returns than assets. "
+            "Drop the twin, use a longer window, or estimate with covariance='ledoit-wolf'."
+        )

@@ -1,0 +1,167 @@
+"""Tangent portfolios at any rate, for one set of estimates and limits."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcesr_bt.errors import InputError, NoTangencyError, SolverError, check_number, listing
+from mcesr_bt.portfolio import qp
+from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Piece
+from mcesr_bt.portfolio.limits import Limits
+from mcesr_bt.portfolio.moments import Array, Moments
+from mcesr_bt.portfolio.walk import Path, guess, settle, walk
+
+
+class Optimizer:
+    """Answers exactly where a piece can be certified, and from cvxopt where none can."""
+
+    def __init__(self, mean: Any, cov: Any, limits: Limits) -> None:
+        self.moments = Moments.of(mean, cov)
+        self.region = limits.region(self.moments.names)
+        self.highest_mean = self.region.highest_mean(self.moments.mean)
+        self.cone = Cone(self.moments, self.region)
+        # Rates this close are one rate, up to rounding.
+        self._dust = 1e-12 * max(math.sqrt(self.cone.variance), abs(self.moments.mean[0]))
+
+    def weights(self, rate: float, *, by_cvxopt: bool = False) -> Array:
+        """The tangent portfolio at `rate`; at GMV_RATE, the minimum variance portfolio."""
+        if rate != GMV_RATE:
+            self._require_tangent(rate)
+        piece = self._piece(rate, by_cvxopt)
+        if piece is not None:
+            return self._normalized(self.cone.holdings(piece, rate), dust=1e-13)
+        return self._normalized(qp.solve(self.cone, rate), dust=1e-8)
+
+    def sharpe(self, weights: Array, rate: float) -> float:
+        mean, volatility = self.moments.point(weights)
+        return (mean - rate) / volatility
+
+    @cached_property
+    def gmv_mean(self) -> float:
+        return float(self.weights(GMV_RATE) @ self.moments.mean)
+
+    @cached_property
+    def limit(self) -> float:
+        """Tangent portfolios exist at all rates below this one, and at no other."""
+        return self.highest_mean if self.highest_mean < math.inf else self.whole_path()[-1][1]
+
+    def has_tangent(self, rate: float) -> bool:
+        return rate < self.limit - self._dust
+
+    def whole_path(self) -> Path:
+        """Every piece of the efficient frontier."""
+        path = self._path(GMV_RATE, math.inf)
+        if path is None:
+            raise SolverError(
+                "The frontier could not be traced under these limits. "
+                "Remove limits that repeat each other, or use covariance='ledoit-wolf'."
+            )
+        return path
+
+    def interval(self, rf_min: Any, rf_max: Any) -> tuple[float, float]:
+        """The checked ends of an interval of rates. None is the GMV portfolio's mean."""
+        low = check_number("rf_min", rf_min)
+        high = None if rf_max is None else check_number("rf_max", rf_max)
+        if high is not None and high < low:
+            raise InputError(f"rf_min={rf_min} is above rf_max={rf_max}. Swap them.")
+        self._require_tangent(low)
+        if high is None:
+            if self.gmv_mean < low - self._dust:
+                raise NoTangencyError(
+                    f"The interval is empty: rf_min={low:.6g} is above the GMV portfolio's mean, "
+                    f"{self.gmv_mean:.6g}, where it ends. Lower rf_min, or give an rf_max.",
+                    low,
+                    self.gmv_mean,
+                )
+            high = max(low, min(self.gmv_mean, self.limit))
+        # The limit itself may end an interval where the integrals stay finite.
+        open_ended = self.highest_mean == math.inf
+        if not self.has_tangent(high) and not (
+            high <= self.limit + self._dust and (open_ended or self._is_flat())
+        ):
+            self._require_tangent(high)
+        return low, min(high, self.limit)
+
+    def best(self, low: float, high: float) -> tuple[Array, float, float]:
+        """The MCESR weights, their rate r* = I2 / I1, and I1."""
+        if low == high or (not self.has_tangent(high) and self._is_flat()):
+            # One portfolio is the tangent at every rate of the interval.
+            rate = (low + high) / 2
+            weights = self.weights(rate)
+            return weights, rate, 1 / self.sharpe(weights, rate)
+        path = self._path(low, high)
+        if path is None:
+            first, second = self._integrate(low, high)
+        else:
+            first, second = map(sum, zip(*(p.integrals(a, b) for a, b, p in path), strict=True))
+        rate = min(max(second / first, low), high)
+        piece = path and next((p for _, end, p in path if rate <= end), None)
+        if piece:
+            weights = self._normalized(self.cone.holdings(piece, rate), dust=1e-13)
+        else:
+            weights = self.weights(rate)
+        return weights, rate, first / (high - low)
+
+    def _is_flat(self) -> bool:
+        """Whether the GMV portfolio is the whole efficient frontier."""
+        if self.highest_mean < math.inf:
+            return self.highest_mean - self.gmv_mean <= self._dust
+        return float(np.ptp(self.moments.mean)) <= self._dust
+
+    def _require_tangent(self, rate: float) -> None:
+        if self.has_tangent(rate):
+            return
+        if self.highest_mean < math.inf:
+            reason = "the highest attainable mean"
+        elif self.region.labels:
+            reason = "where the frontier's asymptote starts"
+        else:
+            reason = "the GMV portfolio's mean"
+        raise NoTangencyError(
+            f"No tangent portfolio exists at the rate {rate:.6g}: it must be below "
+            f"{self.limit:.6g}, {reason}. Use a lower rate, in the units of the mean, or gmv().",
+            rate,
+            self.limit,
+        )
+
+    def _piece(self, rate: float, by_cvxopt: bool = False) -> Piece | None:
+        cone, region = self.cone, self.region
+        if not region.labels and not region.signed:
+            return cone.piece(np.zeros(cone.size, dtype=bool))
+        if not region.labels and not by_cvxopt and (piece := settle(cone, rate, guess(cone, rate))):
+            return piece
+        return settle(cone, rate, qp.binding_limits(cone, rate, qp.solve(cone, rate)))
+
+    def _path(self, low: float, high: float) -> Path | None:
+        piece = self._piece(low)
+        return None if piece is None else walk(self.cone, piece, low, high)
+
+    def _integrate(self, low: float, high: float) -> tuple[float, float]:
+        """The two integrals by adaptive quadrature over cvxopt solves."""
+        from scipy.integrate import quad_vec
+
+        def integrand(share: float) -> Array:
+            rate = low + share * (high - low)
+            weights = self._normalized(qp.solve(self.cone, rate), dust=0.0)
+            return np.array([1.0, share]) / self.sharpe(weights, rate)
+
+        (total, moment), error = quad_vec(integrand, 0.0, 1.0, epsrel=1e-8, limit=200)
+        if error > 1e-6 * total:
+            raise SolverError("The cross-efficiency integrals did not converge. Lower rf_max.")
+        return (high - low) * total, (high - low) * (low * total + (high - low) * moment)
+
+    def _normalized(self, holdings: Array, dust: float) -> Array:
+        weights = self.region.net(holdings)
+        weights = weights / weights.sum()
+        broken = self.region.breaches(weights)
+        if broken:
+            raise SolverError(
+                f"The solver's answer breaks {listing(broken)}. "
+                "Use covariance='ledoit-wolf', a lower rate, or looser limits."
+            )
+        weights[(weights if self.region.long_only else np.abs(weights)) <= dust] = 0.0
+        return weights / weights.sum()

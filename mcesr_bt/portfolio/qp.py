@@ -1,0 +1,75 @@
+"""The paper's lifted quadratic program, solved by cvxopt."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcesr_bt.errors import SolverError
+from mcesr_bt.portfolio.cone import Cone, at_rate
+from mcesr_bt.portfolio.moments import Array, Mask
+
+
+def solve(cone: Cone, rate: float) -> Array:
+    """Holdings that minimize z'Qz subject to (mean - rate)'z = 1 and the limits."""
+    from cvxopt import matrix, solvers, sparse
+
+    excess = at_rate(cone.linear, rate)
+    inequalities = _inequalities(cone)
+    problem = (
+        matrix(cone.quadratic),
+        matrix(np.zeros(cone.size)),
+        sparse(matrix(-inequalities)),
+        matrix(np.zeros(len(inequalities))),
+        matrix(excess[None, :] / np.abs(excess).max()),
+        matrix(1.0),
+    )
+    # Limits that leave no interior can stall the tight tolerance or the fast factorization.
+    for tolerance, factorization in ((1e-11, None), (1e-11, "ldl"), (1e-8, "ldl")):
+        options = {"show_progress": False, "abstol": 0.0, "reltol": tolerance, "feastol": 1e-9}
+        try:
+            found = solvers.qp(*problem, kktsolver=factorization, options=options)
+        except (ArithmeticError, ValueError):
+            continue
+        if found["status"] == "optimal":  # cvxopt's own check of the optimality conditions
+            return np.array(found["x"]).ravel()
+    raise SolverError(
+        "cvxopt found no portfolio that passes the optimality conditions. "
+        "Use covariance='ledoit-wolf', a lower rate, or looser limits."
+    )
+
+
+def binding_limits(cone: Cone, rate: float, holdings: Array) -> Mask:
+    """Read the limits that bind off cvxopt's approximate answer."""
+    region = cone.region
+    if region.split:
+        holdings = np.maximum(region.lift(region.net(holdings)), 0.0)
+    tight = np.concatenate([holdings, region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
+    tight[: cone.size] &= region.signed
+    if not region.labels or not tight.any():
+        return tight
+
+    # At a corner more limits touch than are needed. Non-negative least squares picks an
+    # independent set of them that accounts for the gradient.
+    from scipy.optimize import nnls
+
+    excess, marginal_risk = at_rate(cone.linear, rate), cone.quadratic @ holdings
+    gradient = marginal_risk * (excess @ holdings) / (holdings @ marginal_risk) - excess
+    normals = np.vstack([np.eye(cone.size), region.rows])[tight]
+    try:
+        multipliers = nnls(normals.T, gradient / np.abs(excess).max())[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return tight
+    tight[tight] = multipliers > 1e-9
+    if region.split:  # an asset is long or short, never both
+        longs, shorts = np.split(tight[: cone.size], 2)
+        both, is_long = ~longs & ~shorts, region.net(holdings) >= 0
+        longs |= both & ~is_long
+        shorts |= both & is_long
+    return tight
+
+
+def _inequalities(cone: Cone) -> Array:
+    if cone.region.signed:
+        return np.vstack([np.eye(cone.size), cone.region.rows])
+    # Without it, holdings that add up to less than nothing would give the lower branch.
+    return np.vstack([cone.linear[:, 0], cone.region.rows])

@@ -1,0 +1,90 @@
+"""The allowed portfolios as linear inequalities."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcesr_bt.errors import LimitsError, SolverError
+from mcesr_bt.portfolio.moments import Array
+
+INFEASIBLE, UNBOUNDED = 2, 3  # linprog's statuses
+
+
+@dataclass(frozen=True)
+class Region:
+    """The allowed portfolios as a cone: holdings z with `rows @ z >= 0`, and z >= 0 if `signed`.
+
+    Holdings are weights times any positive number. A cap on gross exposure is linear only in
+    the long and short parts, so under one z is `split`: the longs, then the shorts.
+    """
+
+    rows: Array
+    offsets: Array  # each row's constant, before it was folded into `rows`
+    labels: list[str]  # the limit behind each row
+    signed: bool
+    split: bool
+
+    def lift(self, per_asset: Array) -> Array:
+        """Coefficients on the weights as coefficients on z."""
+        return np.concatenate([per_asset, -per_asset], axis=-1) if self.split else per_asset
+
+    def net(self, holdings: Array) -> Array:
+        """One number per asset from z."""
+        half = len(holdings) // 2
+        return holdings[:half] - holdings[half:] if self.split else holdings
+
+    def breaches(self, weights: Array, tolerance: float = 1e-7) -> list[str]:
+        """The limits that these weights break. Money that they leave over counts as cash."""
+        broken = ["allow_short=False"] if self.long_only and weights.min() < -tolerance else []
+        if self.labels:
+            holdings = np.maximum(self.lift(weights), 0) if self.split else weights
+            slack = self.rows @ holdings + self.offsets * (1 - weights.sum())
+            broken += [self.labels[row] for row in np.flatnonzero(slack < -tolerance)]
+        return list(dict.fromkeys(broken))
+
+    @property
+    def long_only(self) -> bool:
+        return self.signed and not self.split
+
+    def highest_mean(self, mean: Array) -> float:
+        """The largest attainable mean, which is infinite if leverage can raise it for ever."""
+        if not self.labels:
+            return float(mean.max()) if self.signed else math.inf
+        spread = float(np.ptp(mean)) or 1.0
+        found = self._maximize((mean - mean.mean()) / spread, list(range(len(self.labels))))
+        if found.status == INFEASIBLE:
+            raise LimitsError(
+                f"No fully invested portfolio of {len(mean)} assets meets "
+                f"{' together with '.join(self._conflict(len(mean)))}. Loosen the limits."
+            )
+        return math.inf if found.status == UNBOUNDED else float(self.lift(mean) @ found.x)
+
+    def _maximize(self, objective: Array, rows: list[int]) -> Any:
+        from scipy.optimize import linprog  # slow to import, and only limits need it
+
+        found = linprog(
+            -self.lift(objective),
+            A_ub=-self.rows[rows],
+            b_ub=np.zeros(len(rows)),
+            A_eq=[self.lift(np.ones_like(objective))],
+            b_eq=[1.0],
+            bounds=(0 if self.signed else None, None),
+            # Presolve cannot tell infeasible from unbounded.
+            options={"presolve": False, "primal_feasibility_tolerance": 1e-9},
+        )
+        if found.status not in (0, INFEASIBLE, UNBOUNDED):
+            raise SolverError(f"The limits could not be checked ({found.message}). Simplify them.")
+        return found
+
+    def _conflict(self, assets: int) -> list[str]:
+        """A set of limits that cannot hold together, and from which none can be spared."""
+        needed = list(dict.fromkeys(self.labels))
+        for label in list(needed):
+            rest = [row for row, name in enumerate(self.labels) if name != label and name in needed]
+            if self._maximize(np.zeros(assets), rest).status == INFEASIBLE:
+                needed.remove(label)
+        return needed
