@@ -1,0 +1,166 @@
+"""The arguments by which every command names its prices."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import os
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mcesr_bt.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["PriceSource", "price_input"]
+
+
+@dataclasses.dataclass(frozen=True)
+class PriceSource:
+    """Where prices come from. `PriceSource(**dataclasses.asdict(source))` survives JSON.
+
+    The fields after `end` are keywords of `read_prices`.
+    """
+
+    files: tuple[str, ...] = ()
+    tickers: tuple[str, ...] = ()
+    assets: tuple[str, ...] = ()
+    start: str | None = None
+    end: str | None = None
+    returns: bool = False
+    returns_unit: str | None = None
+    bridge_gaps: bool = False
+    price_column: str | None = None
+    date_column: str | None = None
+    ticker_column: str | None = None
+    dayfirst: bool | None = None
+    date_format: str | None = None
+    timezone: str | None = None
+    decimal: str | None = None
+    missing: tuple[str, ...] = ()
+    repeats: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        # JSON gives lists back.
+        for name in ("files", "tickers", "assets", "missing"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+
+    @property
+    def given(self) -> bool:
+        """Whether a file or a ticker was named."""
+        return bool(self.files or self.tickers)
+
+    def load(self) -> pd.DataFrame:
+        """The price table; with no file and no ticker, the sample prices."""
+        from mcesr_bt.data import download_prices, read_prices, sample_prices
+        from mcesr_bt.data.selection import select
+
+        reading = {
+            field.name: getattr(self, field.name)
+            for field in dataclasses.fields(self)
+            if field.name not in ("files", "tickers", "assets", "start", "end")
+            and getattr(self, field.name) != field.default
+        }
+        if self.files and self.tickers:
+            raise InputError("Give files or --tickers, not both. --assets picks from files.")
+        if self.files:
+            return read_prices(
+                self.files, assets=self.assets, start=self.start, end=self.end, **reading
+            )
+        if reading:
+            flag = "--" + next(iter(reading)).replace("_", "-")
+            raise InputError(f"{flag} says how to read a file, but no file was named.")
+        if self.tickers:
+            prices = download_prices(self.tickers, start=self.start, end=self.end)
+            return select(prices, self.assets)
+        return select(sample_prices(), self.assets, self.start, self.end)
+
+
+class Names(click.Option):
+    """`--assets A B` as well as `--assets A,B`. Click's options take a fixed count of values."""
+
+    def add_to_parser(self, parser: Any, ctx: click.Context) -> None:
+        super().add_to_parser(parser, ctx)
+        parse = parser.parse_args
+        parser.parse_args = lambda args: parse(self.repeat_flag(args))
+
+    def repeat_flag(self, args: list[str]) -> list[str]:
+        """Put the flag before each name. The names end at the next option or file."""
+        flag, spelled, inside = self.opts[0], [""], False
+        for arg in args:
+            if spelled[-1] == flag or arg.startswith(flag + "="):
+                inside = True
+            elif arg.startswith("-") or is_path(arg):
+                inside = False
+            elif inside:
+                spelled.append(flag)
+            spelled.append(arg)
+        return spelled[1:]
+
+
+def is_path(arg: str) -> bool:
+    # A bare word stays a name even beside a folder called SPY.
+    return os.path.exists(arg) and any(mark in arg for mark in "./\\")
+
+
+def split_names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:
+    names = [name.strip() for value in values for name in value.split(",") if name.strip()]
+    if values and (not names or any(name.startswith("--") for name in names)):
+        raise click.BadParameter("it needs at least one name.")
+    return names
+
+
+names = functools.partial(
+    click.option, cls=Names, multiple=True, callback=split_names, metavar="NAME..."
+)
+PARAMS = (
+    click.argument("files", nargs=-1, type=click.Path(), metavar="[FILE]..."),
+    names("--tickers", help="Download these from Yahoo instead of reading files."),
+    names("--assets", help="Use only these assets."),
+    click.option("--from", "from_", metavar="DATE", help="Leave out earlier prices."),
+    click.option("--to", metavar="DATE", help="Leave out later prices."),
+    click.option("--returns", is_flag=True, help="The files hold simple returns, not prices."),
+    click.option(
+        "--returns-unit",
+        type=click.Choice(["percent", "decimal"]),
+        help="Whether 1% is written 1 or 0.01.",
+    ),
+    click.option("--bridge-gaps", is_flag=True, help="A missing return means no trading."),
+    click.option("--price-column", metavar="NAME", help="The column of prices, or its number."),
+    click.option("--date-column", metavar="NAME", help="The column of dates, or its number."),
+    click.option("--ticker-column", metavar="NAME", help="The column that names each row's asset."),
+    click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
+    click.option("--date-format", metavar="FORMAT", help="A strptime format, such as %y%m%d."),
+    click.option("--timezone", metavar="ZONE", help="The market's zone, for stamps in UTC."),
+    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--missing", multiple=True, metavar="TEXT", help="A cell that means no price."),
+    click.option(
+        "--repeats",
+        type=click.Choice(["first", "last"]),
+        help="Which price to keep when a date repeats.",
+    ),
+    click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1251."),
+    click.option("--sheet", metavar="NAME", help="The sheet of a workbook."),
+)
+
+
+def price_input(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add FILE... and the reading options, and pass them on as `source`, a `PriceSource`."""
+
+    @functools.wraps(command)
+    def run(*args: Any, files: tuple[str, ...], from_: str, to: str, **options: Any) -> Any:
+        # `start` is left alone: commands have a --start of their own.
+        fields = {field.name for field in dataclasses.fields(PriceSource)} - {"start", "end"}
+        reading = {name: options.pop(name) for name in fields & options.keys()}
+        # A paper account reloads its source later, perhaps from another folder.
+        paths = tuple(os.path.abspath(os.path.expanduser(file)) for file in files)
+        return command(*args, source=PriceSource(paths, start=from_, end=to, **reading), **options)
+
+    for param in reversed(PARAMS):
+        run = param(run)
+    return run
