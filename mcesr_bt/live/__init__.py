@@ -1,0 +1,1 @@
+"""Paper trading: the live feed, the brokers and the account's journal."""

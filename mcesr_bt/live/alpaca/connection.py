@@ -1,0 +1,110 @@
+"""Requests to one host through alpaca-py, with a timeout, retries and errors that hide the keys."""
+
+from __future__ import annotations
+
+import functools
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from mcesr_bt.errors import import_extra
+from mcesr_bt.live.alpaca.access import Keys, is_loopback
+from mcesr_bt.live.alpaca.errors import BrokerError, RefusedError, UnavailableError
+from mcesr_bt.live.alpaca.pacing import Pacing, Throttle
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+
+CHECK_KEYS = "Check that APCA_API_KEY_ID and APCA_API_SECRET_KEY are a paper account's keys."
+
+
+class Connection:
+    """One host, at an address that `addresses` has checked.
+
+    It uses the SDK's plain REST client, because the typed ones send quantities as floats,
+    need a field that Alpaca has retired, and cannot retry one page of a long reply.
+    """
+
+    def __init__(self, url: str, keys: Keys, pacing: Pacing) -> None:
+        self._url, self._keys, self._pacing = url, keys, pacing
+        self._throttle = Throttle(pacing)
+        # The SDK would resend orders. It reads an empty list as its default, hence status 0.
+        self._client = import_extra("alpaca.common.rest", "alpaca").RESTClient(
+            url, keys.key_id, keys.secret, raw_data=True, retry_exception_codes=[0]
+        )
+        # The SDK has no setting for any of these.
+        session = self._client._session
+        session.request = functools.partial(session.request, timeout=pacing.timeout)
+        session.hooks["response"].append(_stop_at_redirect)
+        # A proxy from the environment would carry the keys off this machine, unencrypted.
+        session.trust_env = not is_loopback(url)
+        # urllib3 logs in full the headers of a reply that it cannot parse.
+        logging.getLogger("urllib3.connection").addFilter(keys)
+
+    def close(self) -> None:
+        """Close the sockets that are kept for reuse."""
+        self._client._session.close()
+
+    def find(self, path: str, read: Callable[[Any], T], **fields: Any) -> T | None:
+        """Get one thing, or None if Alpaca itself says that it does not exist."""
+        try:
+            return self.call("GET", path, read, **fields)
+        except RefusedError as error:
+            if error.status != 404:
+                raise
+        return None
+
+    def call(self, method: str, path: str, read: Callable[[Any], T], **fields: Any) -> T:
+        """Like `once`, with retries: only for a request that does no harm when it is repeated."""
+        for _ in self._pacing.tries():
+            try:
+                return self.once(method, path, read, **fields)
+            except UnavailableError as error:
+                log.info("%s", error)
+                last = error
+        raise UnavailableError(f"{last} Gave up after try {self._pacing.attempts}.", last.status)
+
+    def once(self, method: str, path: str, read: Callable[[Any], T], **fields: Any) -> T:
+        """Send one request, and return what `read` makes of its JSON reply."""
+        self._throttle.wait()
+        try:
+            return read(getattr(self._client, method.lower())(path, fields))
+        except Exception as error:
+            failure = self._explain(error, f"{method} {self._url}/v2{path}")
+        # Raised out here, it has no link to the first error, which holds the request's headers.
+        raise failure
+
+    def _explain(self, error: Exception, request: str) -> BrokerError:
+        response = getattr(error, "response", None)
+        if response is None:
+            # Only the kind of error is named: its text may quote whatever the server sent.
+            return UnavailableError(f"{request} got no usable reply ({type(error).__name__}).")
+        status, reason = response.status_code, self._reason(response)
+        message = f"{request} got status {status}" + (f": {reason}." if reason else ".")
+        if status < 400:
+            return BrokerError(f"{message} Redirects are not followed.", status)
+        if status == 401 or (status == 403 and reason.lower() in ("", "forbidden")):
+            return BrokerError(f"{message} {CHECK_KEYS}", status)
+        # A page with no JSON reason is from something in between, so its 404 proves nothing.
+        if status in (408, 429) or status >= 500 or not reason:
+            return UnavailableError(message, status)
+        return RefusedError(message, status)
+
+    def _reason(self, response: Any) -> str:
+        """Alpaca's own words on one line, or nothing if the body is not one of its errors."""
+        try:
+            words = self._keys.redact(response.json()["message"])
+        except (ValueError, LookupError, TypeError):
+            return ""
+        return " ".join(words.split())[:300].rstrip(".")
+
+
+class _Redirect(Exception):
+    def __init__(self, response: Any) -> None:
+        self.response = response
+
+
+def _stop_at_redirect(response: Any, **_: Any) -> None:
+    # The SDK follows no redirect, but would return its body as if it were the answer.
+    if 300 <= response.status_code < 400:
+        raise _Redirect(response)
