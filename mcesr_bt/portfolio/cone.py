@@ -13,13 +13,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from mcesr_bt.portfolio.moments import Array, Mask, Moments
 from mcesr_bt.portfolio.region import Region
 
 GMV_RATE = -math.inf  # the tangent portfolio tends to the GMV portfolio as the rate falls
-TOLERANCE = 1e-10  # on the optimality conditions, relative to the largest of them
+TOLERANCE = 1e-9  # on the optimality conditions, relative to their scale
+ROUNDING = 1e-14
+FLAT = 1e-12  # a slope below this is rounding
 
 
 def at_rate(linear: Array, rate: float) -> Array:
@@ -37,12 +39,19 @@ class Piece:
     holdings: Array  # z[free]
     apex: float  # mean of the hyperbola's minimum variance point
     floor: float  # its volatility
-    slope: float  # of the asymptote
+    slope: float  # of the asymptote; 0 at a corner, where one portfolio serves many rates
+    unit: float  # the size of the means
 
-    def violations(self, rate: float) -> Mask:
+    def violations(self, rate: float, tolerance: float = TOLERANCE) -> Mask:
         """The optimality conditions that fail at this rate. None does if the piece is right."""
-        values = at_rate(self.conditions, rate)
-        return values < -TOLERANCE * np.abs(values).max()
+        # Slacks are holdings and multipliers are means. Beside a near-riskless asset the one
+        # dwarfs the other, so each has its own margin.
+        slack = tolerance * blas.dasum(at_rate(self.holdings, rate))
+        multiplier = tolerance
+        if rate != GMV_RATE:
+            multiplier *= self.unit + abs(rate)
+            slack += ROUNDING * (self.unit + abs(rate)) * blas.dasum(self.holdings[:, 0])
+        return at_rate(self.conditions, rate) < np.where(self.tight, -multiplier, -slack)
 
     def sharpe(self, rate: float) -> float:
         """The best Sharpe ratio at this rate, h(rate)."""
@@ -64,7 +73,10 @@ class Cone:
     def __init__(self, moments: Moments, region: Region) -> None:
         self.region = region
         self.variance = float(moments.cov.trace()) / len(moments.mean)
-        self.quadratic = region.lift(region.lift(moments.cov / self.variance).T).T
+        self.unit = float(np.abs(moments.mean).max())
+        self.quadratic = moments.cov / self.variance
+        if region.split:
+            self.quadratic = _split(self.quadratic)
         self.size = len(self.quadratic)
         linear = np.ones((2, len(moments.mean)))
         linear[1] = moments.mean
@@ -87,15 +99,24 @@ class Cone:
             if failed:
                 return None
             conditions = band.T.dot(holdings) - self.linear
+        if self.region.split:
+            # The side of an asset that is not held has a multiplier that the other conditions
+            # keep from going negative. It can be so small that only its rounding would count.
+            conditions[(free + self.size // 2) % self.size] = 0.0
         conditions[free] = holdings if self.region.signed else 0.0
 
         b, c = linear[:, 0].dot(holdings).tolist()
         if not b > TOLERANCE:
             return None
+        apex, floor = c / b, math.sqrt(self.variance / b)
         # From the holdings at the apex, as a - c^2 / b cancels when the means are close.
-        tilt = holdings.dot((-c / b, 1.0))
+        tilt = holdings.dot((-apex, 1.0))
         slope = math.sqrt(max(tilt.dot(block).dot(tilt), 0.0) / self.variance)
-        return Piece(tight, conditions, free, holdings, c / b, math.sqrt(self.variance / b), slope)
+        if slope < FLAT or len(tight) - np.count_nonzero(tight) == len(self.region.labels) + 1:
+            # A corner. Its slacks all vanish at the apex, and rounding must not pick a first.
+            slope = 0.0
+            conditions[~tight, 1] = apex * conditions[~tight, 0]
+        return Piece(tight, conditions, free, holdings, apex, floor, slope, self.unit)
 
     def _solve_with_rows(
         self, binding: Mask, free: NDArray[np.intp], band: Array, block: Array, linear: Array
@@ -116,7 +137,20 @@ class Cone:
         return holdings, np.vstack([band.T @ holdings - self.linear - rows.T @ multipliers, slack])
 
     def holdings(self, piece: Piece, rate: float) -> Array:
-        """All of z at this rate."""
+        """All of z at this rate, up to a positive factor."""
         holdings = np.zeros(self.size)
-        holdings[piece.free] = at_rate(piece.holdings, rate)
+        # At a corner the rate only scales z, down to rounding noise near the apex.
+        holdings[piece.free] = at_rate(piece.holdings, rate if piece.slope else GMV_RATE)
         return holdings
+
+
+def _split(cov: Array) -> Array:
+    """The variance as a positive definite form in the long and the short parts.
+
+    The plain form is singular, as both parts of an asset can grow together. A small charge on
+    their product mends that and moves no optimum, where one of the two is always zero.
+    """
+    risk = np.sqrt(cov.diagonal())
+    least = np.linalg.eigvalsh(cov / np.outer(risk, risk))[0]
+    cross = np.diag(least * cov.diagonal()) - cov
+    return np.block([[cov, cross], [cross, cov]])

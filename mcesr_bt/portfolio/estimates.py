@@ -103,8 +103,14 @@ def _custom(estimator: Any, returns: pd.DataFrame) -> Array:
         cov = copy.deepcopy(estimator).fit(returns.to_numpy()).covariance_
     else:
         cov = estimator(returns)
-    if isinstance(cov, pd.DataFrame) and set(cov.index) == set(cov.columns) == set(names):
-        cov = cov.loc[names, names]
+    if isinstance(cov, pd.DataFrame):
+        if set(cov.index) == set(cov.columns) == set(names):
+            cov = cov.loc[names, names]
+        elif not isinstance(cov.columns, pd.RangeIndex):
+            raise InputError(
+                f"The covariance estimator gave the labels {listing(cov.columns)} for the assets "
+                f"{listing(names)}. It must keep their names, or return a plain array."
+            )
     matrix = as_floats("The covariance estimator's result", cov)
     if matrix.shape != (len(names), len(names)):
         raise InputError(

@@ -41,11 +41,11 @@ def frontier(
     bottom = optimizer.gmv_mean
     targets = np.linspace(bottom, max(top, bottom), check_count("points", points, 2))
     # A corner of the allowed region is one point, which the pieces beside it share.
-    arcs = [(_mean_at(p, end), p) for _, end, p in path if p.slope > 1e-9] or [(top, last)]
+    arcs = [(_mean_at(p, end), p) for _, end, p in path if p.slope] or [(top, last)]
     risks = []
     for target in targets:
         piece = next((p for end, p in arcs if target <= end), arcs[-1][1])
-        rise = (target - piece.apex) / piece.slope if piece.slope > 1e-9 else 0.0
+        rise = (target - piece.apex) / piece.slope if piece.slope else 0.0
         risks.append(math.hypot(piece.floor, rise))
     return pd.DataFrame({"expected_return": targets, "volatility": risks})
 
@@ -88,5 +88,8 @@ def average_cross_efficiency(
     optimizer = Optimizer(mean, cov, Limits(**limits))
     if isinstance(weights, Portfolio):
         weights = weights.weights
-    _, rate, scale = optimizer.best(*optimizer.interval(rf_min, rf_max))
-    return scale * optimizer.sharpe(optimizer.moments.weights_of(weights), rate)
+    low, high = optimizer.interval(rf_min, rf_max)
+    given = optimizer.moments.weights_of(weights)
+    optimizer.require_finite_score(given, high)
+    _, rate, scale = optimizer.best(low, high)
+    return scale * optimizer.sharpe(given, rate)

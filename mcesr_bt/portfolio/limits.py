@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypedDict
 
@@ -80,7 +80,7 @@ class Limits:
             raise InputError(f"groups is {groups!r}. {form}")
         for name, group in groups.items():
             is_triple = isinstance(group, (tuple, list)) and len(group) == 3
-            if not is_triple or isinstance(group[0], str) or not isinstance(group[0], Iterable):
+            if not is_triple or isinstance(group[0], str) or not isinstance(group[0], Collection):
                 raise InputError(f"Group {name!r} is {group!r}. {form}")
             for share in group[1:]:
                 self._check_share(f"the limit of group {name!r}", share)
@@ -109,25 +109,37 @@ class Limits:
         labels = [label for label, _, _ in found]
         offsets = np.array([offset for _, _, offset in found])
         # Weights add up to 1, so a constant can be folded into every coefficient.
-        rows = np.array([row + offset for _, row, offset in found]).reshape(-1, len(names))
+        rows = np.array([row for _, row, _ in found]).reshape(-1, len(names)) + offsets[:, None]
+        box = self._box(names, shorts) if labels and not split and not self.groups else None
         if split and self.max_gross is not None:
             gross = np.repeat([self.max_gross - 1, -self.max_gross - 1], len(names))
             rows = np.vstack([np.hstack([rows, -rows]), gross])
             offsets = np.append(offsets, self.max_gross)
             labels.append(f"max_gross={self.max_gross}")
-        return Region(rows, offsets, labels, signed=split or not shorts, split=split)
+        return Region(rows, offsets, labels, split or not shorts, split, box)
+
+    def _box(self, names: pd.Index, shorts: bool) -> Array:
+        """Each asset's least weight, and in a second row its most."""
+        box = np.empty((2, len(names)))
+        for side, bound in zip(box, (self.min_weight, self.max_weight), strict=True):
+            side[:] = [bound.get(name) for name in names] if isinstance(bound, Mapping) else bound
+        # None has become NaN, which fmax and fmin pass over.
+        return np.array([np.fmax(box[0], -np.inf if shorts else 0.0), np.fmin(box[1], np.inf)])
 
     def _inequalities(self, names: pd.Index) -> Iterator[tuple[str, Array, float]]:
         """Each limit as its label, a row and an offset, with row @ weights + offset >= 0."""
+        if self.min_weight is None and self.max_weight is None and not self.groups:
+            return
+        places = {name: place for place, name in enumerate(names.tolist())}
 
-        def total_of(members: Iterable[Hashable], owner: str) -> Array:
-            if unknown := [member for member in members if member not in names]:
+        def total_of(members: Collection[Hashable], owner: str) -> Array:
+            if unknown := [member for member in members if member not in places]:
                 raise InputError(
                     f"{owner} names {listing(unknown)}, but the assets are {listing(names)}. "
                     "Correct the name, or remove it."
                 )
             row = np.zeros(len(names))
-            row[[names.get_loc(member) for member in members]] = 1.0
+            row[[places[member] for member in members]] = 1.0
             return row
 
         for key, sign in (("min_weight", 1.0), ("max_weight", -1.0)):
@@ -135,7 +147,7 @@ class Limits:
             if bound is None:
                 continue
             by_name = isinstance(bound, Mapping)
-            for name, share in (bound if by_name else dict.fromkeys(names, bound)).items():
+            for name, share in (bound if by_name else dict.fromkeys(places, bound)).items():
                 row = total_of([name], key)
                 implied = key == "min_weight" and share == 0 and not self.allow_short
                 if share is not None and not implied:

@@ -64,7 +64,7 @@ class Moments:
             raise InputError(f"weights must be {self.mean.size} finite numbers, one per asset.")
         if abs(values.sum() - 1) > 0.02:  # room for weights copied from a printed table
             raise InputError(f"weights add up to {values.sum():g}. Scale them to add up to 1.")
-        return values
+        return values / values.sum()
 
     def point(self, weights: Array) -> tuple[float, float]:
         """A portfolio's mean and volatility."""
@@ -112,11 +112,11 @@ def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
         )
     variances = cov.diagonal()
     # A constant return leaves rounding dust, not an exact zero.
-    riskless = variances <= 1e-20 * max(variances.max(), 0.0)
+    riskless = variances <= np.maximum(SINGULAR * variances.max(), (SINGULAR * mean) ** 2)
     if riskless.any():
         raise SingularCovarianceError(
-            f"The covariance is singular: {listing(names[riskless])} has no variance. "
-            "Leave out assets with a constant price."
+            f"The covariance is singular: {listing(names[riskless])} has next to no variance. "
+            "Leave out assets with a constant price or a fixed rate of growth."
         )
     scale = variances**-0.5
     correlation = cov * scale

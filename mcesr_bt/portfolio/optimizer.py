@@ -13,7 +13,7 @@ from mcesr_bt.portfolio import qp
 from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Piece
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, Moments
-from mcesr_bt.portfolio.walk import Path, guess, settle, walk
+from mcesr_bt.portfolio.walk import Path, find, settle, walk
 
 
 class Optimizer:
@@ -25,16 +25,13 @@ class Optimizer:
         self.highest_mean = self.region.highest_mean(self.moments.mean)
         self.cone = Cone(self.moments, self.region)
         # Rates this close are one rate, up to rounding.
-        self._dust = 1e-12 * max(math.sqrt(self.cone.variance), abs(self.moments.mean[0]))
+        self._dust = 1e-12 * max(math.sqrt(self.cone.variance), self.cone.unit)
 
     def weights(self, rate: float, *, by_cvxopt: bool = False) -> Array:
         """The tangent portfolio at `rate`; at GMV_RATE, the minimum variance portfolio."""
         if rate != GMV_RATE:
             self._require_tangent(rate)
-        piece = self._piece(rate, by_cvxopt)
-        if piece is not None:
-            return self._normalized(self.cone.holdings(piece, rate), dust=1e-13)
-        return self._normalized(qp.solve(self.cone, rate), dust=1e-8)
+        return self._weights(self._piece(rate, by_cvxopt), rate)
 
     def sharpe(self, weights: Array, rate: float) -> float:
         mean, volatility = self.moments.point(weights)
@@ -99,12 +96,15 @@ class Optimizer:
         else:
             first, second = map(sum, zip(*(p.integrals(a, b) for a, b, p in path), strict=True))
         rate = min(max(second / first, low), high)
-        piece = path and next((p for _, end, p in path if rate <= end), None)
-        if piece:
-            weights = self._normalized(self.cone.holdings(piece, rate), dust=1e-13)
-        else:
-            weights = self.weights(rate)
+        near = next((piece for _, end, piece in path or [] if rate <= end), None)
+        piece = near if near and not near.violations(rate).any() else self._piece(rate)
+        weights = self._weights(piece, rate)
         return weights, rate, first / (high - low)
+
+    def require_finite_score(self, weights: Array, high: float) -> None:
+        """Where the best Sharpe ratio falls to 0 at `high`, so must this portfolio's."""
+        if abs(weights @ self.moments.mean - high) > self._dust and self._is_flat():
+            self._require_tangent(high)
 
     def _is_flat(self) -> bool:
         """Whether the GMV portfolio is the whole efficient frontier."""
@@ -129,16 +129,31 @@ class Optimizer:
         )
 
     def _piece(self, rate: float, by_cvxopt: bool = False) -> Piece | None:
-        cone, region = self.cone, self.region
-        if not region.labels and not region.signed:
-            return cone.piece(np.zeros(cone.size, dtype=bool))
-        if not region.labels and not by_cvxopt and (piece := settle(cone, rate, guess(cone, rate))):
-            return piece
-        return settle(cone, rate, qp.binding_limits(cone, rate, qp.solve(cone, rate)))
+        """The certified piece at this rate, if either solver leads to one."""
+        if by_cvxopt and (self.region.signed or self.region.labels):
+            return self._from_cvxopt(rate) or find(self.cone, rate)
+        return find(self.cone, rate) or self._from_cvxopt(rate)
+
+    def _from_cvxopt(self, rate: float) -> Piece | None:
+        try:
+            holdings = qp.solve(self.cone, rate)
+        except SolverError:
+            return None
+        return settle(self.cone, rate, qp.binding_limits(self.cone, holdings))
+
+    def _weights(self, piece: Piece | None, rate: float) -> Array:
+        if piece is None:
+            return self._normalized(qp.solve(self.cone, rate), dust=1e-8)
+        return self._normalized(self.cone.holdings(piece, rate), dust=1e-12)
 
     def _path(self, low: float, high: float) -> Path | None:
         piece = self._piece(low)
-        return None if piece is None else walk(self.cone, piece, low, high)
+        path = None if piece is None else walk(self.cone, piece, low, high)
+        # Rounding can pass a breakpoint off as the frontier's end. Half a path is a wrong one.
+        goal = min(high, self.highest_mean)
+        if path and goal < math.inf and path[-1][1] < goal - 1e3 * self._dust:
+            return None
+        return path
 
     def _integrate(self, low: float, high: float) -> tuple[float, float]:
         """The two integrals by adaptive quadrature over cvxopt solves."""
@@ -156,12 +171,13 @@ class Optimizer:
 
     def _normalized(self, holdings: Array, dust: float) -> Array:
         weights = self.region.net(holdings)
-        weights = weights / weights.sum()
-        broken = self.region.breaches(weights)
+        total = weights.sum()
+        # A negative total would flip the portfolio to the frontier's lower branch.
+        broken = self.region.breaches(weights / total) if total > 0 else ["full investment"]
         if broken:
             raise SolverError(
                 f"The solver's answer breaks {listing(broken)}. "
                 "Use covariance='ledoit-wolf', a lower rate, or looser limits."
             )
-        weights[(weights if self.region.long_only else np.abs(weights)) <= dust] = 0.0
+        weights[(weights if self.region.long_only else np.abs(weights)) <= dust * total] = 0.0
         return weights / weights.sum()

@@ -38,33 +38,13 @@ def solve(cone: Cone, rate: float) -> Array:
     )
 
 
-def binding_limits(cone: Cone, rate: float, holdings: Array) -> Mask:
+def binding_limits(cone: Cone, holdings: Array) -> Mask:
     """Read the limits that bind off cvxopt's approximate answer."""
     region = cone.region
     if region.split:
         holdings = np.maximum(region.lift(region.net(holdings)), 0.0)
     tight = np.concatenate([holdings, region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
     tight[: cone.size] &= region.signed
-    if not region.labels or not tight.any():
-        return tight
-
-    # At a corner more limits touch than are needed. Non-negative least squares picks an
-    # independent set of them that accounts for the gradient.
-    from scipy.optimize import nnls
-
-    excess, marginal_risk = at_rate(cone.linear, rate), cone.quadratic @ holdings
-    gradient = marginal_risk * (excess @ holdings) / (holdings @ marginal_risk) - excess
-    normals = np.vstack([np.eye(cone.size), region.rows])[tight]
-    try:
-        multipliers = nnls(normals.T, gradient / np.abs(excess).max())[0]
-    except (RuntimeError, np.linalg.LinAlgError):
-        return tight
-    tight[tight] = multipliers > 1e-9
-    if region.split:  # an asset is long or short, never both
-        longs, shorts = np.split(tight[: cone.size], 2)
-        both, is_long = ~longs & ~shorts, region.net(holdings) >= 0
-        longs |= both & ~is_long
-        shorts |= both & is_long
     return tight
 
 

@@ -27,6 +27,7 @@ class Region:
     labels: list[str]  # the limit behind each row
     signed: bool
     split: bool
+    box: Array | None = None  # each weight's least and most, if there are no other limits
 
     def lift(self, per_asset: Array) -> Array:
         """Coefficients on the weights as coefficients on z."""
@@ -54,6 +55,10 @@ class Region:
         """The largest attainable mean, which is infinite if leverage can raise it for ever."""
         if not self.labels:
             return float(mean.max()) if self.signed else math.inf
+        if self.split and len(self.labels) == 1:  # long the best asset, and short the worst
+            return float(mean.max() + (self.offsets[0] - 1) / 2 * np.ptp(mean))
+        if self.box is not None and (weights := _fill_best_first(mean, *self.box)) is not None:
+            return float(mean @ weights)
         spread = float(np.ptp(mean)) or 1.0
         found = self._maximize((mean - mean.mean()) / spread, list(range(len(self.labels))))
         if found.status == INFEASIBLE:
@@ -74,7 +79,11 @@ class Region:
             b_eq=[1.0],
             bounds=(0 if self.signed else None, None),
             # Presolve cannot tell infeasible from unbounded.
-            options={"presolve": False, "primal_feasibility_tolerance": 1e-9},
+            options={
+                "presolve": False,
+                "primal_feasibility_tolerance": 1e-10,
+                "dual_feasibility_tolerance": 1e-10,
+            },
         )
         if found.status not in (0, INFEASIBLE, UNBOUNDED):
             raise SolverError(f"The limits could not be checked ({found.message}). Simplify them.")
@@ -88,3 +97,15 @@ class Region:
             if self._maximize(np.zeros(assets), rest).status == INFEASIBLE:
                 needed.remove(label)
         return needed
+
+
+def _fill_best_first(mean: Array, least: Array, most: Array) -> Array | None:
+    """The weights with the highest mean within bounds, or None if it takes a linear program."""
+    spare = 1 - least.sum()
+    if not 0 <= spare < math.inf or most.sum() < 1 or (most < least).any():
+        return None
+    order = np.argsort(-mean)
+    filled = np.minimum(np.cumsum((most - least)[order]), spare)
+    weights = least.copy()
+    weights[order] += np.diff(filled, prepend=0.0)
+    return weights
