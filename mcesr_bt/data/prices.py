@@ -2,37 +2,196 @@
 
 from __future__ import annotations
 
-import io
-from pathlib import Path
-from typing import Any
+import dataclasses
+import os
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.selection import as_names, select
+from mcesr_bt.data.columns import find_layout
+from mcesr_bt.data.dates import spacing
+from mcesr_bt.data.files import MAX_CELLS, File, as_paths, check_limit, read_files
+from mcesr_bt.data.reshape import read_frame
+from mcesr_bt.data.names import role
+from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.returns import compound
+from mcesr_bt.data.selection import as_names, as_span, find_asset, select
+from mcesr_bt.data.table import read_table
+from mcesr_bt.errors import DataError, InputError, listing
+
+Path = str | os.PathLike[str]
 
 
-def french_table(path: Any) -> pd.DataFrame | None:
-    text = Path(path).read_text()
-    if not text.startswith("This file was created"):
-        return None
-    block = next(b for b in text.split("\n\n") if "\n19" in b).strip("\n").splitlines()
-    top = next(i for i, line in enumerate(block) if line.startswith((",", "X1")))
-    table = pd.read_csv(io.StringIO("\n".join(block[top:])), index_col=0).rename(columns=str.strip)
-    table.index = pd.to_datetime(table.index.astype(str), format="%Y%m") + pd.offsets.MonthEnd(0)
-    return table.where(table > -99.9) / 100
+class Part(NamedTuple):
+    """What one file gave."""
+
+    name: str
+    stem: str
+    offered: list[str]
+    frame: pd.DataFrame | None
+    taken: tuple[str, ...]
+    returns: bool
 
 
 def read_prices(
-    source: Any, *, assets: Any = None, start: Any = None, end: Any = None, **options: Any
+    source: Path | Iterable[Path],
+    *,
+    assets: str | Iterable[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    returns: bool = False,
+    returns_unit: str | None = None,
+    bridge_gaps: bool = False,
+    price_column: str | int | None = None,
+    date_column: str | int | None = None,
+    ticker_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    timezone: str | None = None,
+    decimal: str | None = None,
+    missing: str | Iterable[str] = (),
+    repeats: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> pd.DataFrame:
-    """Adjusted closes, a column per asset."""
-    path = source[0] if isinstance(source, (list, tuple)) else source
-    table = french_table(path)
-    if table is None:
-        table = pd.read_csv(path, index_col=0, parse_dates=True).sort_index()
-    else:
-        table = table.reindex(table.index.insert(0, table.index[0] - pd.offsets.MonthEnd()))
-        base = table.isna() & table.shift(-1).notna() & table.ffill().isna()
-        table = 100 * (1 + table.mask(base, 0.0)).cumprod()
-    table.attrs["source"] = Path(path).name
-    return select(table, as_names(assets), start, end)
+    """Adjusted closes from files as they were downloaded or saved.
+
+    Parameters
+    ----------
+    source
+        A CSV, text or xlsx file, a gz or zip archive, a folder, or a list of them.
+    assets, start, end
+        Keep only these assets, in this order, and these days, both ends included.
+    returns, returns_unit, bridge_gaps
+        The files hold simple returns per row, in "percent" or "decimal". They are compounded
+        from 100. An asset starts afresh after its last missing return, unless `bridge_gaps` says
+        that it just did not trade then. Kenneth French's files need none of these.
+    price_column, date_column, ticker_column
+        A column's name, or its number counting from 1.
+    dayfirst, date_format, timezone
+        How to read 01/02/2020; a `strptime` format; the market's zone, for stamps in UTC.
+    decimal, missing
+        The decimal mark, "." or ","; further cells that mean no value.
+    repeats
+        "first" or "last": which price counts when a day has several.
+    encoding, sheet
+        The code page of text that is not Unicode; the sheet of a workbook.
+
+    Returns
+    -------
+    A column of floats per asset, in the files' currency, with NaN where a price is missing.
+    The index, "date", holds ascending days with no time zone. `attrs["source"]` describes the
+    data in a line. Whatever is ambiguous raises `DataError`.
+    """
+    given = locals() | {"missing": as_names(missing), "returns": returns or bool(returns_unit)}
+    options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})
+    wanted, last, notes = as_names(assets), as_span(start, end)[1], Notes()
+    paths = as_paths(source)
+    parts = rename_twins(
+        [read_part(file, wanted, options, notes) for file in read_files(paths, notes)]
+    )
+    offered = list(dict.fromkeys(name for part in parts for name in part.offered))
+    wanted = tuple(find_asset(name, offered) for name in wanted)
+    parts = [part for part in parts if part.frame is not None]
+    table = join(parts, options, notes)
+    description = describe(parts)
+    if parts[0].returns:
+        # A gap after the last day asked for must not cost the history before it.
+        if last is not None and last >= table.index[0]:
+            table = table.loc[:last]
+        table = compound(table, bridge_gaps, notes)
+    elif bridge_gaps:
+        raise InputError("--bridge-gaps (bridge_gaps=) is for returns. Give --returns too.")
+    table.attrs["source"] = description
+    notes.tell()
+    return select(table, wanted, start, end)
+
+
+def read_part(file: File, wanted: Sequence[str], options: Options, notes: Notes) -> Part:
+    table = read_table(file, options, notes)
+    layout = find_layout(table, wanted, options, notes)
+    returns = options.returns or table.french
+    folded = {name.casefold() for name in wanted}
+    offered = [name or file.stem for name in layout.assets]
+    # Columns that nobody asked for are not parsed, so their faults stop nothing.
+    picked = bool(wanted) and any(table.header) and layout.ticker is None
+    if picked and not (len(offered) == 1 and file.stem.casefold() in folded):
+        chosen = {name: n for name, n in layout.assets.items() if name.casefold() in folded}
+        if not chosen:
+            return Part(file.name, file.stem, offered, None, (), returns)
+        layout = layout._replace(assets=chosen)
+    frame = read_frame(table, layout, file.stem, picked, options, notes)
+    for field in layout.taken:
+        plain = role(field) in ("close", "price") and options.price_column is None
+        notes.note(f"Took column {field}" + ", finding no adjusted close" * plain, file.name)
+    if table.french:
+        notes.note("Compounded the first table of French's percent returns from 100", file.name)
+    elif not layout.taken and any(table.header) and layout.ticker is None:
+        notes.note("Took each column as an asset", file.name)
+    offered = offered if picked else list(frame.columns)
+    return Part(file.name, file.stem, offered, frame, layout.taken, returns)
+
+
+def rename_twins(parts: list[Part]) -> list[Part]:
+    """When files head their only column alike, that word is a field and not an asset."""
+    counts = Counter(part.offered[0] for part in parts if len(part.offered) == 1)
+    return [
+        part._replace(
+            offered=[part.stem],
+            frame=None if part.frame is None else part.frame.set_axis([part.stem], axis=1),
+        )
+        if len(part.offered) == 1 and counts[part.offered[0]] > 1
+        else part
+        for part in parts
+    ]
+
+
+def join(parts: list[Part], options: Options, notes: Notes) -> pd.DataFrame:
+    """All the files on one set of dates. Where they overlap they must agree."""
+    frames = [(part.name, part.frame) for part in parts if part.frame is not None]
+    if len(frames) == 1:
+        return frames[0][1]
+    if len({part.returns for part in parts}) > 1:
+        french = listing(part.name for part in parts if part.returns)
+        raise DataError(f"{french} holds returns and other files hold prices. Read them apart.")
+    days = np.unique(np.concatenate([frame.index.to_numpy() for _, frame in frames]))
+    names = pd.Index(list(dict.fromkeys(name for _, frame in frames for name in frame.columns)))
+    check_limit("The joined table", len(days) * len(names), MAX_CELLS, "dates times assets")
+    values = np.full((len(days), len(names)), np.nan, order="F")
+    owners: dict[str, str] = {}
+    for file, frame in frames:
+        rows = np.searchsorted(days, frame.index.to_numpy())
+        for name, new in zip(frame.columns, frame.to_numpy().T, strict=True):
+            column = values[:, names.get_loc(name)]
+            old = column[rows]
+            if name in owners:
+                notes.warn("Joined from several files, which must be adjusted alike", name)
+                if options.repeats is None and (clash := np.abs(old - new) > 0).any():
+                    n = clash.argmax()
+                    raise DataError(
+                        f"{name} on {frame.index[n]:%Y-%m-%d} is {new[n]:.10g} in {file} but "
+                        f"{old[n]:.10g} in an earlier file (its first is {owners[name]}). Drop or "
+                        f"rename a file, or give {option('repeats')} as last or first."
+                    )
+            owners.setdefault(name, file)
+            stays = np.isnan(new) | (~np.isnan(old) & (options.repeats != "last"))
+            column[rows] = np.where(stays, old, new)
+    gaps = {file: spacing(frame.index.to_numpy()) for file, frame in frames if len(frame) > 5}
+    if gaps and max(gaps.values()) > 3 * min(gaps.values()):
+        ends = (min(gaps, key=gaps.__getitem__), max(gaps, key=gaps.__getitem__))
+        for file in ends:
+            notes.warn("The files differ in frequency", f"{file} (every {gaps[file]:g} days)")
+    elif len(owners) > 1 and (~np.isnan(values)).sum(axis=1).max() < 2:
+        notes.warn("No two assets have a price on the same date", listing(owners))
+    return pd.DataFrame(values, pd.DatetimeIndex(days), names, copy=False)
+
+
+def describe(parts: list[Part]) -> str:
+    files = listing(dict.fromkeys(os.path.basename(part.name) for part in parts), 3)
+    fields = dict.fromkeys(field for part in parts for field in part.taken)
+    details = [f"column {listing(fields, 3)}"] if fields else []
+    details += ["returns compounded from 100"] * parts[0].returns
+    return f"{files} ({'; '.join(details)})" if details else files

@@ -1,18 +1,143 @@
-"""A file of interest rates -> annual decimal rates."""
+"""A file of interest rates -> annual decimal rates, by the date on which each is known."""
 
 from __future__ import annotations
 
-from typing import Any
+import os
+import re
+from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.prices import french_table
+from mcesr_bt.data.columns import number_columns
+from mcesr_bt.data.dates import read_dates
+from mcesr_bt.data.files import as_paths, read_files
+from mcesr_bt.data.reshape import one_per_key
+from mcesr_bt.data.header import find_column
+from mcesr_bt.data.numbers import percent_signs, read_numbers
+from mcesr_bt.data.options import Notes, Options
+from mcesr_bt.data.returns import SENTINELS, periods_per_year
+from mcesr_bt.data.selection import as_names
+from mcesr_bt.data.table import Table, read_table
+from mcesr_bt.errors import DataError, check_flag, listing
+
+COLUMN = "--rates-column (column=)"
+PERCENT = "--rates-percent (percent=True)"
+# A decimal rate beyond this is far likelier to be in percent.
+HIGHEST = 0.25
+# FRED gives these in percent, which their size does not show in years of rates near zero.
+IN_PERCENT = re.compile(r"DTB\w+|DGS\d\w*|TB\d\w+|GS\d+M?|WTB\w+|FEDFUNDS|DFF|EFFR|SOFR|\^IRX")
+# FRED dates these on the first of the month whose average they are.
+MONTHLY_AVERAGES = re.compile(r"TB\d\w+|GS\d+M?|FEDFUNDS")
 
 
-def read_rates(path: Any, *, column: str | None = None, percent: bool = False) -> pd.Series:
-    """Annual decimal rates by the date on which each is known."""
-    table = french_table(path)
-    if table is not None:
-        return table[column or "RF"] * 12
-    table = pd.read_csv(path, index_col=0, parse_dates=True, na_values=".")
-    return table[column or table.columns[0]].dropna() / (100 if percent else 1)
+def read_rates(
+    path: str | os.PathLike[str],
+    *,
+    column: str | int | None = None,
+    percent: bool = False,
+    date_column: str | int | None = None,
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    missing: str | Iterable[str] = (),
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> pd.Series:
+    """Annual decimal rates (0.05 is 5% a year), by the date on which each is known.
+
+    Parameters
+    ----------
+    path
+        A file with a column of dates and one of annual rates, or Kenneth French's file of
+        factors, whose column RF is percent per period and is scaled to a year.
+    column
+        The name of the rates' column, or its number counting from 1, if there are several.
+    percent
+        The file writes 5% as 5. A % sign in the cells says so too.
+
+    The other keywords are those of `read_prices`. Dates with no rate are left out.
+    """
+    options = Options(
+        date_column=date_column,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        missing=as_names(missing),
+        encoding=encoding,
+        sheet=sheet,
+    )
+    percent, notes = check_flag("percent", percent), Notes()
+    files = read_files(as_paths(path), notes)
+    file = next(files)
+    if next(files, None):
+        raise DataError(f"{path} holds several files. Name the one with the rates.")
+    try:
+        table = read_table(file, options, notes)
+        position = rate_column(table, column, options)
+        days = read_dates(table, options, notes)
+        values = read_numbers(table, [position], options)
+        values[np.isin(values, SENTINELS)] = np.nan
+        values = as_annual(table, position, days, values, percent)
+        keys, values = one_per_key(table, days.astype(int), values, options)
+    except DataError as error:
+        if re.search(r"--(?!rates-)[a-z]", str(error)):
+            raise DataError(
+                f"{error} The flags are for price files: for rates, pass the keyword to read_rates "
+                "or save the file with dates like 2020-01-31 and numbers like 1.25."
+            ) from None
+        raise
+
+    name = table.label(position)
+    dates = pd.DatetimeIndex(keys.astype("datetime64[D]").astype("datetime64[ns]"))
+    if MONTHLY_AVERAGES.fullmatch(name) and (dates.day == 1).all():
+        dates += pd.offsets.MonthEnd(0)
+        notes.note("Dated each monthly average at its month's end, when it is known", file.name)
+    rates = pd.Series(values[:, 0], dates.rename("date"), name=name).dropna().sort_index()
+    if rates.empty:
+        raise DataError(f"{table.name}: column {name} holds no rate.")
+    notes.note(
+        f"Took rates of {rates.min():.2%} to {rates.max():.2%} a year from {name}", file.name
+    )
+    notes.tell()
+    rates.attrs["source"] = f"{os.path.basename(file.name)} (column {name})"
+    return rates
+
+
+def rate_column(table: Table, column: str | int | None, options: Options) -> int:
+    if column is not None:
+        return table.find(column, COLUMN)
+    if table.french:
+        return table.find("RF", COLUMN)
+    columns = number_columns(table, options)
+    if len(columns) != 1:
+        names = listing(map(table.label, columns)) or "no column"
+        raise DataError(f"{table.name}: the rate could be {names}. Choose with {COLUMN}.")
+    return columns[0]
+
+
+def as_annual(
+    table: Table, column: int, days: np.ndarray, values: np.ndarray, percent: bool
+) -> np.ndarray:
+    name = table.label(column)
+    # French's factors are known by their names too, since people cut the title off.
+    if table.french or (name == "RF" and find_column(table.header, "Mkt-RF") is not None):
+        factor = find_column(table.header, "Mkt-RF")
+        if not table.french and factor is not None:
+            sizes = np.abs(read_numbers(table, [factor], Options()))
+            percent = percent or bool((sizes > 1).any())
+            if not percent and (sizes > HIGHEST).mean() > 0.05:
+                raise table.error(0, f"the factors may be in percent. If so, give {PERCENT}.")
+            return values * periods_per_year(days) / (100 if percent else 1)
+        return values * periods_per_year(days) / 100
+    if percent or percent_signs(table, [column])[0]:
+        return values / 100
+    large = np.abs(values[:, 0]) > HIGHEST
+    if large.any() or IN_PERCENT.fullmatch(name) or re.search("%|percent", name.lower()):
+        row = int((large if large.any() else ~np.isnan(values[:, 0])).argmax())
+        raise table.error(
+            row,
+            f"{values[row, 0]:g} in column {name} seems to be in percent, but rates are read as "
+            f"decimals, with 0.05 for 5%. For percent, give {PERCENT}.",
+        )
+    return values

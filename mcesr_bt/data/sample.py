@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from mcesr_bt.data.numbers import EXACT
 from mcesr_bt.data.selection import select
 from mcesr_bt.errors import DataError
 
@@ -31,9 +32,7 @@ def sample_prices() -> pd.DataFrame:
             "The sample prices come with matplotlib, but its Stocks.csv is not installed. "
             "Name a price file instead."
         )
-    table = pd.read_csv(
-        path, comment="#", index_col=0, parse_dates=True, float_precision="round_trip"
-    )
+    table = pd.read_csv(path, comment="#", index_col=0, parse_dates=True, **EXACT)
     # Rows on other days are empty, or repeat the last month.
     stocks = table[table.index.day == 1].drop(columns=["^GSPC", "^IXIC"])
     stocks.attrs["source"] = SOURCE

@@ -1,0 +1,176 @@
+"""A table's date column -> days. The whole column decides how it is read."""
+
+from __future__ import annotations
+
+import calendar
+import datetime
+import re
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.data import spellings
+from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.table import Table
+from mcesr_bt.errors import DataError
+
+ORDER = "--dayfirst or --monthfirst (dayfirst=True or False)"
+FORMAT = option("date_format")
+UTC_STAMP = re.compile(r"[T ](\d\d):\d\d[\d:.]*\s*(Z|UTC|GMT|\+00:?(00)?)$")
+ZONED = re.compile(r":\d\d[\d.]*\s*(Z|UTC|GMT|[+-]\d\d:?(\d\d)?)$")
+
+
+def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
+    """The day of each row."""
+    codes, cells = pd.factorize(np.array(table.date_cells, dtype=object))
+    return DateColumn(table, codes, list(cells), options, notes).days()[codes]
+
+
+def spacing(days: np.ndarray) -> float:
+    """The usual number of days from one date to the next."""
+    gaps = np.diff(np.unique(days[~np.isnat(days)])) / np.timedelta64(1, "D")
+    return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def in_order(days: np.ndarray) -> bool:
+    return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
+
+
+def as_days(dates: list[datetime.date | None]) -> np.ndarray:
+    return pd.DatetimeIndex(dates).to_numpy("datetime64[D]")
+
+
+class DateColumn:
+    """The distinct cells of a date column, in the order in which they first appear."""
+
+    def __init__(
+        self, table: Table, codes: np.ndarray, cells: list[str], options: Options, notes: Notes
+    ) -> None:
+        self.table, self.codes, self.cells = table, codes, cells
+        self.options, self.notes = options, notes
+
+    def error(self, where: np.ndarray, cause: str) -> DataError:
+        code = int(where.argmax())
+        return self.table.error(int((self.codes == code).argmax()), f"{self.cells[code]!r} {cause}")
+
+    def days(self) -> np.ndarray:
+        middle = self.cells[len(self.cells) // 2]
+        if self.options.date_format:
+            days = as_days([formatted(cell, self.options.date_format) for cell in self.cells])
+        elif re.fullmatch(r"\d{5}(\.\d+)?", middle):
+            days = self.serials()
+        elif self.is_epoch():
+            days = self.local_days(self.epochs())
+        elif UTC_STAMP.search(middle) or (self.options.timezone and ZONED.search(middle)):
+            stamps = pd.to_datetime(self.cells, format="ISO8601", utc=True, errors="coerce")
+            zoned = self.options.timezone or all(map(UTC_STAMP.search, self.cells))
+            days = self.local_days(stamps) if zoned and not stamps.hasnans else self.written()
+        else:
+            days = self.written()
+        unread = ~((days >= np.datetime64("1700")) & (days < np.datetime64("2200")))
+        if unread.any():
+            raise self.error(unread, f"is not a date. Correct the line, or give {FORMAT}.")
+        self.check_swaps(days)
+        return days
+
+    def written(self) -> np.ndarray:
+        if re.fullmatch(r"(?:\d{4}-\d\d-\d\d\n)+", "\n".join(self.cells) + "\n", re.ASCII):
+            stamps = pd.to_datetime(self.cells, format="%Y-%m-%d", errors="coerce", cache=False)
+            return stamps.to_numpy("datetime64[D]")
+        readings = zip(*map(spellings.dates, self.cells), strict=True)
+        dmy, mdy, ymd = (as_days(list(reading)) for reading in readings)
+        if self.options.dayfirst is not None:
+            return dmy if self.options.dayfirst else mdy
+        days, other = sorted((dmy, mdy), key=lambda days: np.isnat(days).sum())
+        unread = np.isnat(days)
+        # With two-digit years, 20/01/15 could start with the year. Prices come close together,
+        # so the reading that packs the dates more tightly is the better one.
+        if not np.isnat(ymd).any() and (unread.mean() > 0.5 or spacing(ymd) < spacing(days)):
+            if unread.any():
+                return ymd
+            raise self.error(ymd != days, f"could start with its year. Give {FORMAT} or {ORDER}.")
+        if (unread & ~np.isnat(other)).any():
+            raise self.error(
+                unread & ~np.isnat(other),
+                "has its day and month in another order than other lines. Correct the file.",
+            )
+        if not unread.any() and not np.isnat(other).any() and (days != other).any():
+            raise self.error(days != other, f"could be day first or month first. Give {ORDER}.")
+        if re.fullmatch(r"[^\W\d]+\W*\d\d", self.cells[0]) and spacing(days) > 100:
+            raise self.error(~unread, f"could be a month and a day, with no year. Give {FORMAT}.")
+        return days
+
+    def as_numbers(self) -> np.ndarray:
+        return pd.to_numeric(pd.Series(self.cells), errors="coerce").to_numpy(dtype=float)
+
+    def serials(self) -> np.ndarray:
+        self.notes.warn(
+            "Read the dates as Excel's day numbers (43831 is 2020-01-01)", self.table.name
+        )
+        counts = self.as_numbers()
+        counts = np.where((counts > 60) & (counts < 1e5), np.floor(counts), np.nan)
+        return np.datetime64("1899-12-30") + counts.astype("timedelta64[D]")
+
+    def is_epoch(self) -> bool:
+        sample = self.cells[:: len(self.cells) // 20 + 1]
+        long = [cell for cell in sample if re.fullmatch(r"-?\d{9,19}(\.\d+)?", cell)]
+        return 2 * len(long) > len(sample) and not all(spellings.dates(cell)[0] for cell in long)
+
+    def epochs(self) -> pd.DatetimeIndex:
+        counts = self.as_numbers()
+        size = np.nanmedian(np.abs(counts))
+        per_second = next((10**n for n in (0, 3, 6) if size < 10 ** (10 + n)), 10**9)
+        # Rounding to a millisecond first keeps 23:59:59.999 in its day and midnight in its own.
+        seconds = np.floor(np.round(counts / per_second, 6))
+        # A cell in another unit lands centuries away, or alone in January 1970.
+        stray = np.abs(seconds) > 7e9
+        if not ((np.abs(seconds) > 5e6) & (np.abs(seconds) < 1e8)).any():
+            stray |= np.abs(seconds) <= 5e6
+        if stray.any():
+            raise self.error(
+                stray, "is not in the unit of the other time stamps. Correct the line."
+            )
+        return pd.DatetimeIndex(seconds.astype("datetime64[s]"), tz="UTC")
+
+    def local_days(self, stamps: pd.DatetimeIndex) -> np.ndarray:
+        """East of Greenwich, a day's first moment is the evening before in UTC."""
+        if self.options.timezone:
+            stamps = stamps.tz_convert(self.options.timezone)
+        elif (late := stamps.hour >= 10).all():
+            sundays = stamps.dayofweek == 6
+            if sundays.any() and not stamps.dayofweek.isin([4, 5]).any():
+                raise self.error(
+                    sundays & late,
+                    "is a Sunday in UTC, and no bar is on a Friday, so the market's days differ "
+                    f"from UTC's. Name its zone with {option('timezone')}, as in Asia/Tokyo.",
+                )
+            self.notes.note("Dated the bars by their day in UTC (see --timezone)", self.table.name)
+        return stamps.tz_localize(None).to_numpy("datetime64[D]")
+
+    def check_swaps(self, days: np.ndarray) -> None:
+        """A spreadsheet of another country swaps day and month wherever the day is 12 or less."""
+        if len(days) < 10 or in_order(days):
+            return
+        months = days.astype("datetime64[M]")
+        day, month = (days - months).astype(int), months.astype(int) % 12
+        swapped = (months + (day - month)).astype("datetime64[D]") + month
+        mended = np.where(day < 12, swapped, days)
+        if in_order(mended):
+            raise self.error(
+                mended != days,
+                "seems to have its day and month swapped: the dates are in order only if swapped "
+                "back. A spreadsheet does this to foreign dates, so read the original download.",
+            )
+
+
+def formatted(cell: str, pattern: str) -> datetime.date | None:
+    try:
+        date = datetime.datetime.strptime(cell, pattern).date()
+    except (ValueError, re.error):
+        return None
+    if not re.search("%[yYGcx]", pattern) or not 1700 <= date.year < 2200:
+        return None
+    if re.search("%[djcxuwaA]", pattern):
+        return date
+    month = date.month if re.search("%[mbB]", pattern) else 12
+    return date.replace(month=month, day=calendar.monthrange(date.year, month)[1])

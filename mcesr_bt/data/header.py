@@ -1,0 +1,114 @@
+"""Where a table starts: its separator, its date column and the rows that name its columns."""
+
+from __future__ import annotations
+
+import csv
+import itertools
+import re
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from mcesr_bt.data.names import DATES, role
+from mcesr_bt.data.options import Options
+from mcesr_bt.data.spellings import is_date, numbers
+
+TOP_ROWS = 200
+# yfinance writes three header rows.
+HEADER_ROWS = 3
+
+
+class Start(NamedTuple):
+    separator: str
+    rows: dict[int, list[str]]
+    """The cells of the rows above the data and of its first row, by position."""
+    date: int
+
+
+def split(row: str, separator: str) -> list[str]:
+    cells: Iterable[str] = row.split(separator)
+    if '"' in row:
+        cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def find_start(rows: list[str], options: Options) -> Start | None:
+    """Under the right separator, and no other, some cell is a date."""
+    filled = (n for n, row in enumerate(rows) if re.search(r'[^\s,;|"]', row))
+    top = list(itertools.islice(filled, TOP_ROWS))
+    declared = top and re.match(r'"?sep=(.)', rows[top[0]], re.IGNORECASE)
+    separators = declared[1] if declared else "\t;|,"
+    top = top[1:] if declared else top
+    starts = [
+        start
+        for separator in separators
+        if any(separator in rows[n] for n in top)
+        and (start := scan(((n, rows[n]) for n in top), separator, options))
+    ]
+    # A title can hold a date and another separator, but the data comes after it.
+    return max(starts, key=lambda start: max(start.rows), default=None)
+
+
+def scan(top: Iterable[tuple[int, str]], separator: str, options: Options) -> Start | None:
+    seen: dict[int, list[str]] = {}
+    dated: list[tuple[int, int]] = []
+    headed: list[tuple[int, int]] = []
+    for n, row in top:
+        cells = split(row, separator)
+        above = list(seen.values())[-HEADER_ROWS:]
+        seen[n] = cells
+        if len(cells) < 2:
+            continue
+        expected = [j for header in above[::-1] for j in date_columns(header, options)]
+        expected = [j for j in expected if j < len(cells)]
+        if (j := next((j for j in expected if is_date(cells[j], True)), None)) is not None:
+            # An unreadable date above this one must not pass for a header.
+            dated = [(n, j)]
+            break
+        if any(map(numbers, cells)):
+            headed += [(n, j) for j in expected if re.search(r"\d", cells[j])]
+            if (j := unnamed_date(cells, options)) is not None:
+                if dated and dated[-1] == (list(seen)[-2], j):
+                    dated = dated[-1:]
+                    break
+                dated.append((n, j))
+    # Dates that cannot be read still start the table, so that the error can show one.
+    if not dated and not headed:
+        return None
+    first, date = (dated or headed)[0]
+    # Rows with a date and no price yet belong to the data too.
+    for n in reversed([n for n in seen if n < first]):
+        if date >= len(seen[n]) or not is_date(seen[n][date]) or any(map(role, seen[n])):
+            break
+        first = n
+    return Start(separator, {n: cells for n, cells in seen.items() if n <= first}, date)
+
+
+def date_columns(header: list[str], options: Options) -> list[int]:
+    """The columns that a row names as dates, best first."""
+    if options.date_column is not None:
+        position = find_column(header, options.date_column)
+        return [] if position is None else [position]
+    roles = [role(cell) for cell in header]
+    return [j for wanted in DATES for j, found in enumerate(roles) if found == wanted]
+
+
+def unnamed_date(cells: list[str], options: Options) -> int | None:
+    if options.date_column is not None:
+        j = find_column([""] * len(cells), options.date_column)
+        return j if j is not None and is_date(cells[j], True) else None
+    if options.date_format and re.search(r"\d", cells[0]) and not any(map(is_date, cells[1:2])):
+        return 0 if all(not cell or numbers(cell) for cell in cells[-1:]) else None
+    # Further right, a run of digits is more likely a volume than a date.
+    return next(
+        (j for j, cell in enumerate(cells) if (j < 2 or not numbers(cell)) and is_date(cell)), None
+    )
+
+
+def find_column(header: list[str], wanted: str | int) -> int | None:
+    """The column of that name, in any letter case, or of that number, counting from 1."""
+    text = str(wanted).strip()
+    for names in (header, [name.casefold() for name in header]):
+        if text in names:
+            return names.index(text)
+        text = text.casefold()
+    return int(text) - 1 if text.isdecimal() and 1 <= int(text) <= len(header) else None

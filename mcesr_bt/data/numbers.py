@@ -1,0 +1,142 @@
+"""A table's columns -> floats. The whole table decides what the decimal mark is."""
+
+from __future__ import annotations
+
+import contextlib
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.data.options import Options, option
+from mcesr_bt.data.spellings import MISSING, is_missing, numbers
+from mcesr_bt.data.table import Table
+
+NA_VALUES = [*MISSING, *map(str.upper, MISSING), "NaN", "None", "Null"]
+# Before 3.1, pandas' fast parser can miss the last bit of a number with over 15 digits.
+OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+EXACT: dict[str, Any] = {"float_precision": "round_trip"} if OLD_PANDAS else {}
+
+
+def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarray:
+    """The columns' values, a row for each of the table's, with NaN where one is missing."""
+    sample = (cell for column in columns for cell in table.sample[column])
+    mark = options.decimal or next(marks_shown(sample), None)
+    if mark and all(any(map(is_plain, table.sample[column])) for column in columns):
+        # Plain numbers are pandas' work. Anything else makes it fail, and is read cell by cell.
+        with contextlib.suppress(ValueError):
+            long = OLD_PANDAS and re.search(r"[\d.,]{17}", "\n".join(cells_in(table)))
+            values = parse(
+                table,
+                columns,
+                dtype=float,
+                decimal=mark,
+                na_values=[*NA_VALUES, *options.missing],
+                **(EXACT if long else {}),
+            ).to_numpy(copy=True)
+            if not np.isinf(values).any():
+                return values
+    return read_cells(table, columns, options)
+
+
+def is_plain(cell: str) -> bool:
+    """pandas would turn a column of True and False into ones and zeros."""
+    return cell[-1:].isdigit() or is_missing(cell)
+
+
+def cells_in(table: Table) -> Iterator[str]:
+    return itertools.chain.from_iterable(table.sample)
+
+
+def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
+    # Leading with a full header row tells pandas the width, whatever the first rows have.
+    top = table.separator.join(f"c{n}" for n in range(len(table.header)))
+    frame = pd.read_csv(
+        io.BytesIO("\n".join([top, *table.rows]).encode()),
+        sep=table.separator,
+        engine="c",
+        usecols=columns,
+        index_col=False,
+        keep_default_na=False,
+        skipinitialspace=True,
+        **settings,
+    )
+    if len(frame) != len(table.rows):
+        raise table.error(0, "the quotes in this table do not pair up. Correct the file.")
+    return frame if columns == sorted(columns) else frame[[f"c{n}" for n in columns]]
+
+
+def marks_shown(cells: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each cell that allows only one."""
+    return (next(iter(found)) for found in map(numbers, cells) if len(found) == 1)
+
+
+def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray:
+    try:
+        frame = parse(table, columns, dtype=object, na_filter=False)
+    except pd.errors.ParserError as error:
+        raise table.error(0, f"the table that starts here is not valid CSV ({error}).") from None
+    codes, cells = pd.factorize(frame.to_numpy().ravel())
+    absent = [is_missing(cell) or cell.strip() in options.missing for cell in cells]
+    readings = [{} if gone else numbers(cell) for cell, gone in zip(cells, absent, strict=True)]
+
+    def error(code: int, cause: str) -> Exception:
+        row, column = divmod(int((codes == code).argmax()), len(columns))
+        label = table.label(columns[column])
+        return table.error(row, f"{cells[code].strip()!r} in column {label} {cause}")
+
+    shown = Counter(mark for reading in readings if len(reading) == 1 for mark in reading)
+    mark = options.decimal or max(shown, key=shown.__getitem__, default=None)
+    if mark is None:
+        unsure = next((n for n, found in enumerate(readings) if len({*found.values()}) > 1), None)
+        mark = "." if unsure is None else mark_elsewhere(table, cells[unsure])
+        if mark is None and unsure is not None:
+            one, other = readings[unsure].values()
+            raise error(unsure, f"could be {one:g} or {other:g}. Give {option('decimal')}.")
+    values = np.array([reading.get(mark or ".", np.nan) for reading in readings])
+    if (bad := ~np.isfinite(values) & ~np.array(absent)).any():
+        code = int(bad.argmax())
+        if readings[code] and np.isnan(values[code]):
+            raise error(
+                code,
+                f"is not a number with {mark!r} as the decimal mark. "
+                f"Correct the line, or give {option('decimal')}.",
+            )
+        raise error(
+            code, f"is not a number. If it means no value, name it with {option('missing')}."
+        )
+    return values[codes].reshape(frame.shape)
+
+
+def mark_elsewhere(table: Table, cell: str) -> str | None:
+    """The mark for a column of cells like 1.234, from the rest of the table."""
+    others = (cells for n, cells in enumerate(table.sample) if n != table.date)
+    shown = set(marks_shown(itertools.chain.from_iterable(others)))
+    if len(shown) == 1:
+        return shown.pop()
+    # Where commas part the cells, a file with decimal commas has to quote its numbers.
+    bare = table.separator == "," and not any(f'"{cell}"' in row for row in table.rows)
+    return "." if bare and "," not in cell else None
+
+
+def percent_signs(table: Table, columns: list[int]) -> np.ndarray:
+    """For each column, whether its cells say that they are percentages."""
+    signed = np.zeros(len(columns), dtype=bool)
+    if not any("%" in row for row in table.rows):
+        return signed
+    frame = parse(table, columns, dtype=object, na_filter=False)
+    for n, (_, cells) in enumerate(frame.items()):
+        signed[n] = any("%" in cell for cell in cells)
+        for row, cell in enumerate(cells if signed[n] else ()):
+            if "%" not in cell and any(numbers(cell).values()):
+                raise table.error(
+                    row,
+                    f"{cell.strip()!r} in column {table.label(columns[n])} has no % sign, "
+                    "but other cells there have one. Write them all one way.",
+                )
+    return signed

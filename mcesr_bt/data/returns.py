@@ -1,0 +1,94 @@
+"""Tables of returns: telling them from prices, finding their unit, and compounding them."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.data.dates import spacing
+from mcesr_bt.data.options import Notes, option
+from mcesr_bt.errors import DataError
+
+BASE = 100.0
+# How French's files, and files cut from them, mark a missing return.
+SENTINELS = (-99.99, -999.0)
+
+
+def are_returns(values: np.ndarray) -> np.ndarray:
+    """For each column, whether it swings around zero as no price does."""
+    found = np.zeros(values.shape[1], dtype=bool)
+    for n in np.flatnonzero((values < 0).any(axis=0)):
+        column = values[:, n]
+        # Values like -999 stand for missing prices.
+        column = column[column > -99]
+        if len(column) and (column < 0).mean() >= 0.15:
+            found[n] = np.abs(column).max() < 1 or abs(column.mean()) < 0.75 * column.std()
+    return found
+
+
+def periods_per_year(days: np.ndarray) -> float:
+    gap = spacing(days)
+    usual = {4: 252, 10: 52, 45: 12, 135: 4, 400: 1}
+    return next((count for most, count in usual.items() if gap <= most), 365.25 / gap)
+
+
+def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
+    """Percent or decimal, where the other reading is absurd."""
+    columns = [column[~np.isnan(column)] for column in values.T]
+    columns = [column for column in columns if len(column)]
+    if not columns:
+        return "decimal"
+    year = periods_per_year(days)
+    risks = np.array([column.std() for column in columns]) * np.sqrt(year)
+    # The least yearly gain that each column's mean shows beyond doubt.
+    gains = year * np.array([c.mean() - 2 * c.std() / np.sqrt(len(c)) for c in columns])
+    lowest, highest = np.nanmin(values), np.nanmax(values)
+    # No asset loses more than everything, and none is both this calm and ever that bad.
+    if lowest < -1 and risks.min() > 0.75:
+        return "percent"
+    if lowest < -1 and np.median(risks) > 3:
+        return "percent"
+    # In percent these would all be calmer than short bonds, and gain less than cash.
+    calm = np.median(risks) < 1 and risks.max() < 2 and gains.max() < 1
+    if calm and (-1 <= lowest < 0 or 0 <= lowest <= highest < 0.1):
+        return "decimal"
+    raise DataError(
+        f"{name}: the returns run from {lowest:g} to {highest:g}, which does not show whether "
+        f"1% is written 1 or 0.01. Give {option('returns_unit')} as percent or decimal."
+    )
+
+
+def compound(returns: pd.DataFrame, bridge_gaps: bool, notes: Notes) -> pd.DataFrame:
+    """Prices that start at 100 one period before each asset's first return."""
+    if returns.iloc[0].notna().any():
+        returns = returns.reindex(returns.index.insert(0, day_before(returns.index)))
+    growth = 1 + returns.to_numpy()
+    prices = np.full(growth.shape, np.nan)
+    for n, name in enumerate(returns.columns):
+        rows = np.flatnonzero(~np.isnan(growth[:, n]))
+        gaps = np.flatnonzero(np.diff(rows) > 1)
+        if len(gaps) and not bridge_gaps:
+            # Prices on both sides of a gap would claim a return across it that nobody knows.
+            rows = rows[gaps[-1] + 1 :]
+            notes.warn(
+                "A return is missing, so earlier ones are left out (see --bridge-gaps)",
+                f"{name} on {returns.index[rows[0] - 1]:%Y-%m-%d}",
+            )
+        if len(rows):
+            prices[rows[0] - 1, n] = BASE
+            with np.errstate(over="ignore"):
+                prices[rows, n] = BASE * np.cumprod(growth[rows, n])
+    if np.isinf(prices).any():
+        raise DataError("The returns compound beyond all bounds. Are they prices, or in percent?")
+    return pd.DataFrame(prices, returns.index, returns.columns)
+
+
+def day_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
+    """The date one period before the first."""
+    gap, first = spacing(dates.to_numpy()), dates[0]
+    if gap >= 27 or (len(dates) == 1 and first.is_month_end):
+        earlier = first - pd.DateOffset(months=max(round(gap / 30.4), 1))
+        return earlier + pd.offsets.MonthEnd(0) if (dates.day >= 25).all() else earlier
+    if gap > 4:
+        return first - pd.Timedelta(days=round(gap))
+    return first - (pd.Timedelta(days=1) if (dates.dayofweek == 6).any() else pd.offsets.BDay())

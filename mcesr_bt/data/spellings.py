@@ -1,0 +1,162 @@
+"""One cell -> the dates or numbers that it could mean. Whole columns choose among them."""
+
+from __future__ import annotations
+
+import calendar
+import datetime
+import functools
+import re
+import unicodedata
+
+MISSING = frozenset(
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        ".",
+        "..",
+        "null",
+        "none",
+        "nan",
+        "na",
+        "n/a",
+        "n.a.",
+    ]
+) | {"nd", "n/d", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b", "\\n"}
+
+CURRENCY = (
+    r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|zł|Kč|kr\.?|Fr\.|Rs\.?|USD|EUR|GBP|GBX|GBp|CHF|JPY"
+    r"|CNY|HKD|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|INR|BRL|MXN|ZAR|KRW|SGD|TRY|RUB)"
+)
+DRESSING = re.compile(rf"^'|^=\"|\"$|\s*{CURRENCY}\s*|\s*%$")
+NUMBERS = {
+    mark: re.compile(
+        rf"[+-]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019]\d{{2,3}})*[{group} '\u2019]\d{{3}})"
+        rf"(\{mark}\d*)?([eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def numbers(cell: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that it allows: 1,234 has two, 1,5 one."""
+    text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1]
+    if re.search(rf"\d\s*{CURRENCY}\s*\d", text):
+        return {}
+    text = DRESSING.sub("", text)
+    return {
+        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
+        for mark, pattern in NUMBERS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+# How each month starts, without accents, in the main languages of western Europe.
+MONTHS = (
+    "jan ene gen",
+    "feb fev",
+    "mar mrz maer mrt maa",
+    "apr abr avr",
+    "may mai mag mei maj",
+    "jun juin giu",
+    "jul juil lug",
+    "aug ago aou",
+    "sep set",
+    "oct okt ott out",
+    "nov",
+    "dec dez dic",
+)
+MONTH_STARTS = {start: n for n, starts in enumerate(MONTHS, 1) for start in starts.split()}
+CLOCK = re.compile(
+    r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
+    r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?|(?:z|[+-]\d\d:\d\d)$"
+)
+FILLER = re.compile(
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[年月日년월일']"
+)
+ORDERS = ("dmy", "mdy", "ymd")
+Readings = tuple[datetime.date | None, ...]
+NO_DATE: Readings = (None, None, None)
+
+
+def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date | None:
+    """The date, if there is one. A month alone means its last day, when its close is known."""
+    if len(year) not in (2, 4) or len(str(month)) > 2 or len(day or "") > 2:
+        return None
+    number = int(year)
+    if len(year) == 2:
+        number += 2000 if 2000 + number <= datetime.date.today().year + 1 else 1900
+    try:
+        last = calendar.monthrange(number, int(month))[1]
+        date = datetime.date(number, int(month), last if day is None else int(day))
+    except ValueError:
+        return None
+    return date if 1700 <= number < 2200 else None
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def dates(cell: str) -> Readings:
+    """The day as written, under each of ORDERS. The time and its zone are passed over."""
+    text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:80])).lower().strip()
+    text = FILLER.sub(" ", CLOCK.sub(" ", unicodedata.normalize("NFC", text))).strip()
+    if re.fullmatch(r"\d+(\.0+)?", text, re.ASCII) and not re.fullmatch(r"\d{4}\.0\d", text):
+        return compact(text.partition(".")[0])
+    if match := re.fullmatch(r"(\d{4})(?:[-/m ]+(\d\d?)|\.(\d\d))", text):
+        return (day_of(match[1], match[2] or match[3]),) * 3
+    if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
+        return (day_of(match[2], match[1]),) * 3
+    if not re.fullmatch(r"[a-z0-9\s,./-]+", text):
+        return NO_DATE
+    digits, words = re.findall(r"\d+", text), re.findall("[a-z]+", text)
+    if len(words) == 1:
+        month = MONTH_STARTS.get(words[0][:4]) or MONTH_STARTS.get(words[0][:3])
+        return named(month, digits, text[0].isdigit()) if month else NO_DATE
+    if words or len(digits) != 3 or "," in text.rstrip(","):
+        return NO_DATE
+    a, b, c = digits
+    if len(a) == 4:
+        return (day_of(a, b, c),) * 3
+    return day_of(c, b, a), day_of(c, a, b), day_of(a, b, c)
+
+
+def compact(text: str) -> Readings:
+    if len(text) == 4:
+        return (day_of(text, 12),) * 3
+    if len(text) == 6:
+        return (day_of(text[:4], text[4:]),) * 3
+    if len(text) in (8, 10, 12, 14) and (date := day_of(text[:4], text[4:6], text[6:8])):
+        return (date,) * 3
+    if len(text) in (7, 8):
+        # As a number, 01022020 loses its zero.
+        text = text.zfill(8)
+        return day_of(text[4:], text[2:4], text[:2]), day_of(text[4:], text[:2], text[2:4]), None
+    return NO_DATE
+
+
+def named(month: int, digits: list[str], number_first: bool) -> Readings:
+    if len(digits) == 1:
+        # 02-Jan is a day with no year.
+        return NO_DATE if number_first and len(digits[0]) < 4 else (day_of(digits[0], month),) * 3
+    if len(digits) != 2:
+        return NO_DATE
+    a, b = digits
+    if len(a) == 4:
+        return (day_of(a, month, b),) * 3
+    return day_of(b, month, a), day_of(b, month, a), day_of(a, month, b) if number_first else None
+
+
+def is_date(cell: str, expected: bool = False) -> bool:
+    """Whether a cell is a date. What could as well be a price counts only where one is expected."""
+    if re.fullmatch(r"\d{4,5}(\.\d+)?|-?\d{7,}\.\d+|-\d{7,}|0", cell):
+        return expected
+    return any(dates(cell)) or bool(re.fullmatch(r"\d{9,19}", cell))

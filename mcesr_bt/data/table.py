@@ -1,0 +1,219 @@
+"""Text -> its table: the header and the data rows, without titles, blank rows and footers."""
+
+from __future__ import annotations
+
+import csv
+import functools
+import itertools
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcesr_bt.data.files import MAX_COLUMNS, MAX_LINES, File, check_limit
+from mcesr_bt.data.header import HEADER_ROWS, Start, date_columns, find_column, find_start, split
+from mcesr_bt.data.names import role
+from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.spellings import is_date, numbers
+from mcesr_bt.data.text import as_texts
+from mcesr_bt.errors import DataError, listing
+
+FRENCH = re.compile(r"This file was created.* database|Missing data are indicated by -99")
+
+
+@dataclass
+class Table:
+    name: str
+    separator: str
+    header: list[str]
+    """A name for each column; all are empty if the file has no header."""
+    header_rows: list[list[str]]
+    """The header and its neighbours, top down. Together they can name a field and an asset."""
+    date: int
+    date_cells: list[str]
+    rows: list[str]
+    lines: np.ndarray
+    """The line of the file that each row is on."""
+    french: bool
+
+    def error(self, row: int, cause: str) -> DataError:
+        return DataError(f"{self.name}, line {self.lines[row]}: {cause}")
+
+    def label(self, column: int) -> str:
+        return self.header[column] or f"number {column + 1}"
+
+    def find(self, wanted: str | int, flag: str) -> int:
+        column = find_column(self.header, wanted)
+        if column is None:
+            names = listing((name for name in self.header if name), 25) or "a column's number"
+            raise DataError(f"{self.name} has no column {wanted!r}. {flag} can name: {names}.")
+        return column
+
+    def cells(self, column: int) -> list[str]:
+        return cells_of(self.rows, self.separator, column)
+
+    @functools.cached_property
+    def sample(self) -> list[tuple[str, ...]]:
+        """Each column's cells in a few rows from all over the table."""
+        rows = [*self.rows[:: len(self.rows) // 20 + 1], self.rows[-1]]
+        cells = [split(row, self.separator) + [""] * len(self.header) for row in rows]
+        return list(zip(*cells, strict=False))[: len(self.header)]
+
+
+def cells_of(rows: list[str], separator: str, column: int) -> list[str]:
+    cells = (
+        split(row, separator) if '"' in row else row.split(separator, column + 1) for row in rows
+    )
+    return [row[column].strip() if column < len(row) else "" for row in cells]
+
+
+def read_table(file: File, options: Options, notes: Notes) -> Table:
+    """The one table in a file."""
+    found = []
+    for name, text in as_texts(file, options, notes).items():
+        check_limit(name, text.count("\n"), MAX_LINES, "lines")
+        try:
+            rows = as_rows(name, text)
+            if start := find_start(rows, options):
+                found.append((name, rows, start))
+        except csv.Error as error:
+            raise DataError(f"{name} cannot be read as CSV ({error}).") from None
+    if len(found) > 1:
+        names = listing(name for name, _, _ in found)
+        raise DataError(f"Several sheets hold dates: {names}. Choose with {option('sheet')}.")
+    if not found:
+        named = "" if options.date_column is None else f" {options.date_column!r}"
+        raise DataError(
+            f"{file.name}: found no column{named} of dates with numbers beside it. Dates must run "
+            "down the page, and commas, semicolons, tabs or bars must part the cells. "
+            f"For unusual dates, give {option('date_column')} and {option('date_format')}."
+        )
+    return cut_table(*found[0], options, notes)
+
+
+def as_rows(name: str, text: str) -> list[str]:
+    """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
+    rows = text.split("\n")
+    opened = None
+    for n, row in enumerate(rows if '"' in text else ()):
+        if row.count('"') % 2 == 0:
+            continue
+        if opened is not None:
+            rows[opened : n + 1] = [" ".join(rows[opened : n + 1])] + [""] * (n - opened)
+            opened = None
+        elif re.search(r'(^|[,;|\t]) *"([^"]|"")*$', row):
+            opened = n
+    if opened is not None:
+        raise DataError(f"{name}, line {opened + 1}: a quote is never closed. Correct the line.")
+    return rows
+
+
+def cut_table(name: str, rows: list[str], start: Start, options: Options, notes: Notes) -> Table:
+    separator, date, first = start.separator, start.date, max(start.rows)
+    header, header_rows = find_header(name, start, options)
+    check_limit(name, len(header), MAX_COLUMNS, "columns")
+    french = any(header) and any(map(FRENCH.search, rows[:first]))
+    # R quotes its header and leaves out the name of the row labels.
+    quoted = len(start.rows) > 1 and rows[list(start.rows)[-2]].startswith('"')
+    if quoted and date == 0 and len(header) == len(start.rows[first]) - 1 and not role(header[0]):
+        header, header_rows = ["", *header], []
+    header += [""] * (date + 1 - len(header))
+
+    body = rows[first:]
+    cells = cells_of(body, separator, date)
+    end = len(body)
+    if french:
+        # The same portfolios follow in other tables: equal weighted, annual, sizes.
+        end = next((n for n, cell in enumerate(cells) if not cell.isdigit()), end)
+        if (more := next((c for c in cells[end : end + 3] if c), "")).isdigit():
+            end = len(body) if len(more) == len(cells[0]) else end
+    while end > 1 and is_footer(cells[end - 1], split(body[end - 1], separator)):
+        end -= 1
+        if any(map(numbers, split(body[end], separator))):
+            notes.warn("Left out a last row with no date", f"{name} line {first + end + 1}")
+
+    keep = np.ones(end, dtype=bool)
+    # Blank rows, comments, and the header again where files were joined.
+    odd = {cell for cell in set(cells[:end]) if not cell[:1].isdigit() and not is_date(cell, True)}
+    for n in [n for n in range(end) if cells[n] in odd] if odd else ():
+        row = split(body[n], separator)
+        keep[n] = any(row) and not row[0].startswith("# ") and row not in start.rows.values()
+        keep[n] |= n == 0
+    table = Table(
+        name,
+        separator,
+        header,
+        header_rows,
+        date,
+        list(itertools.compress(cells, keep.tolist())),
+        list(itertools.compress(body, keep.tolist())),
+        np.flatnonzero(keep) + first + 1,
+        french,
+    )
+    check_widths(table, notes, finished=end < len(body))
+    return table
+
+
+def is_footer(date: str, cells: list[str]) -> bool:
+    """A digit in the date's place, with numbers beside it, is a mistyped date and no footer."""
+    mistyped = re.search(r"\d", date) and any(numbers(cell) for cell in cells if cell != date)
+    return not mistyped and not is_date(date, True)
+
+
+def find_header(name: str, start: Start, options: Options) -> tuple[list[str], list[list[str]]]:
+    *above, (_, data) = start.rows.items()
+    date = start.date
+    near = above[-HEADER_ROWS:]
+    labelled = [(n, row) for n, row in near if any(row[:date] + row[date + 1 :])]
+    named = [(n, row) for n, row in labelled if date in date_columns(row, options)]
+    if options.date_column is not None and str(options.date_column).isdecimal():
+        named = []
+    # A title with a comma in it is narrower than the data.
+    wide = [(n, row) for n, row in labelled if len(row) >= len(data) - 1]
+    if not named and not wide:
+        return [""] * len(data), []
+    line, header = (named or sorted(wide, key=lambda item: sum(map(bool, map(role, item[1])))))[-1]
+    for n, row in near:
+        # A data row with a spoilt date must not pass for a header. Tickers can be whole numbers.
+        values = [cell for cell in row[:date] + row[date + 1 :] if numbers(cell)]
+        stamp = "".join(row[date : date + 1])
+        whole = all(map(str.isdecimal, values)) and not re.search(r"\d", stamp)
+        if values and n >= line and (n, row) not in named and (not whole or (named and stamp)):
+            raise DataError(
+                f"{name}, line {n + 1}: {stamp!r} is not a date. "
+                f"Correct the line, or give {option('date_format')}."
+            )
+    return header, [row + [""] * (len(header) - len(row)) for _, row in labelled]
+
+
+def check_widths(table: Table, notes: Notes, finished: bool) -> None:
+    """A cell too many or too few moves prices into the wrong column."""
+    separator, width = table.separator, len(table.header)
+    widths = np.array(
+        [
+            len(split(row, separator)) if '"' in row else row.count(separator) + 1
+            for row in table.rows
+        ]
+    )
+    for n in np.flatnonzero(widths > width):
+        if any(split(table.rows[n], separator)[width:]):
+            raise table.error(
+                n,
+                f"the row has {widths[n]} cells but the table has {width} columns. "
+                f"Put quotes around any number that contains {separator!r}, or correct the line.",
+            )
+    named = max((n + 1 for n, name in enumerate(table.header) if name), default=width)
+    short = np.flatnonzero((widths < named) & (widths > 1))
+    cut_off = not finished and widths[-1] < named
+    if cut_off or len(short) == len(widths):
+        n = -1 if cut_off else 0
+        raise table.error(
+            n,
+            f"the row has {widths[n]} cells but the table has {width} columns. "
+            "The file may be cut short. Get it again, or correct the line.",
+        )
+    if len(short):
+        notes.warn(
+            "Rows with too few cells were taken to lack their last ones; check them",
+            f"{table.name} ({len(short)}, from line {table.lines[short[0]]})",
+        )

@@ -1,0 +1,152 @@
+"""A file's bytes -> text. A workbook becomes CSV text, so one pipeline reads both."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import csv
+import datetime
+import io
+import re
+import warnings
+from typing import Any
+
+from mcesr_bt.data.files import MAX_CELLS, File, check_limit
+from mcesr_bt.data.names import role
+from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.errors import DataError, listing
+
+# UTF-32 comes first: its little-endian mark starts like that of UTF-16.
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1250", "cp1254")
+OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF file",
+    b"<!doctype": "a web page",
+    b"<html": "a web page",
+    b"<?xml": "XML",
+    b"{": "JSON",
+    b"[{": "JSON",
+    b"[[": "JSON",
+}
+
+
+def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
+    """The text of a file, or of each sheet, by the name that messages give it."""
+    if file.data.startswith(b"PK\x03\x04"):
+        return sheets(file, options.sheet)
+    start = file.data[:100].lstrip()
+    for magic, kind in OTHER_FORMATS.items():
+        if start.lower().startswith(magic.lower()):
+            raise DataError(f"{file.name} is {kind}. Save the prices as CSV or xlsx.")
+    encoding = marked_encoding(file.data) or options.encoding
+    try:
+        text = file.data.decode(encoding or "utf-8")
+    except UnicodeError as error:
+        encoding = None if encoding else code_page(file, notes)
+        if encoding is None:
+            line = file.data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise DataError(
+                f"{file.name}, line {line}: the bytes are not text in the expected encoding. "
+                f"If this is a text file, name its code page with {option('encoding')}."
+            ) from None
+        text = file.data.decode(encoding)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise DataError(f"{file.name}, line {line}: a zero byte. The file is damaged or not text.")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    # Files joined end to end keep a byte-order mark each.
+    return {file.name: text.replace("\ufeff", "").rstrip("\x1a")}
+
+
+def marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte of every digit.
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if abs(even - odd) > len(data[:400]) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def code_page(file: File, notes: Notes) -> str | None:
+    """The code page in which the column names make sense, or else the likeliest one."""
+    foreign = b"\n".join([line for line in file.data.splitlines() if not line.isascii()][:200])
+    known = {}
+    for page in CODE_PAGES:
+        with contextlib.suppress(UnicodeError):
+            file.data.decode(page)
+            cells = re.split(r"[,;\t|\n]", foreign[:4000].decode(page, "ignore"))
+            known[page] = sum(bool(role(cell)) for cell in cells if not cell.isascii())
+    if any(known.values()):
+        return max(known, key=known.__getitem__)
+    # Statistics do badly on a few accents among digits, which is what Western files hold.
+    if "cp1252" in known and not re.search(rb"[\x80-\xff]{3}", foreign):
+        guess = "cp1252"
+    else:
+        import charset_normalizer
+
+        match = charset_normalizer.from_bytes(foreign, cp_isolation=list(known)).best()
+        guess = match.encoding if match else next(iter(known), "")
+    if guess:
+        notes.warn(
+            f"Guessed the code page {guess}; if names look wrong, give --encoding", file.name
+        )
+    return guess or None
+
+
+def sheets(file: File, wanted: str | None) -> dict[str, str]:
+    import openpyxl
+
+    try:
+        with warnings.catch_warnings():
+            # openpyxl warns of styles and extensions, which hold no prices.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
+            chosen = [
+                sheet
+                for sheet in book.worksheets
+                if (sheet.sheet_state == "visible" and wanted is None) or sheet.title == wanted
+            ]
+            if not chosen:
+                names = listing(book.sheetnames)
+                raise DataError(f"{file.name} has no sheet {wanted!r}. --sheet can name: {names}.")
+            if len(book.worksheets) == 1:
+                return {file.name: as_csv(file.name, chosen[0])}
+            return {f"{file.name} [{sheet.title}]": as_csv(file.name, sheet) for sheet in chosen}
+    except DataError:
+        raise
+    except Exception as error:
+        # openpyxl passes on whatever its XML and zip readers raise.
+        raise DataError(f"{file.name} is not a readable xlsx workbook ({error}).") from None
+
+
+def as_csv(name: str, sheet: Any) -> str:
+    # Some programs record too small a size, and openpyxl would stop there without a word.
+    sheet.reset_dimensions()
+    rows, cells = [], 0
+    for row in sheet.iter_rows(values_only=True):
+        rows.append([as_cell(value) for value in row])
+        cells += len(row) + 1
+        check_limit(name, cells, MAX_CELLS, "cells")
+    width = max(map(len, rows), default=0)
+    check_limit(name, width * len(rows), MAX_CELLS, "cells")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
+    return text.getvalue()
+
+
+def as_cell(value: Any) -> str:
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    # One row must stay one line, so that messages give the sheet's row numbers.
+    return "" if value is None else " ".join(str(value).split())
