@@ -1,0 +1,88 @@
+"""Checks on a table of prices that comes from a program and not from a file."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.errors import DataError, listing
+
+log = logging.getLogger("mcesr_bt")
+
+
+def as_prices(prices: Any) -> pd.DataFrame:
+    """Positive floats or NaN, under unique names, by ascending local dates."""
+    if not isinstance(prices, pd.DataFrame):
+        raise DataError(
+            f"prices is a {type(prices).__name__}. Give a DataFrame with a column per asset "
+            "and dates as its index, as read_prices() returns."
+        )
+    if isinstance(prices.columns, pd.MultiIndex):
+        raise DataError("prices has two levels of columns. Select one, as in prices['Close'].")
+    names = pd.Index([str(name) for name in prices.columns])
+    if not names.is_unique:
+        repeated = listing(names[names.duplicated()].unique())
+        raise DataError(f"Asset names repeat: {repeated}. Give each column its own name.")
+    if {"open", "high", "low", "close"} <= {name.lower() for name in names}:
+        raise DataError(
+            "prices holds one asset's open, high, low and close. Give a column of closes per "
+            "asset, or add the frame as PriceFeed(dataname=frame)."
+        )
+    dates = as_dates("prices", prices.index)
+    if texts := [n for n, kind in zip(names, prices.dtypes, strict=True) if kind.kind in "Mmb"]:
+        raise DataError(f"prices has no numbers in {listing(texts)}. Drop those columns.")
+    try:
+        values = prices.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"prices must hold numbers only ({error}). Use read_prices().") from None
+    _blank_impossible(values, names)
+    table = pd.DataFrame(values, dates, names, copy=False).sort_index()
+    table.attrs.update(prices.attrs)
+    return table
+
+
+def as_dates(owner: str, index: pd.Index) -> pd.DatetimeIndex:
+    """An index as unique local dates. Text must be ISO, where day and month cannot swap."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end").normalize()
+    if not isinstance(index, pd.DatetimeIndex):
+        if not all(isinstance(day, dt.date) or re.match(r"\d{4}-\d\d", str(day)) for day in index):
+            raise DataError(f"{owner} is not indexed by dates. Use set_index and pd.to_datetime.")
+        try:
+            index = pd.DatetimeIndex([pd.Timestamp(day).tz_localize(None) for day in index])
+        except ValueError as error:
+            raise DataError(f"{owner} has a bad date ({error}). Correct it.") from None
+    dates = index.tz_localize(None).rename("date")
+    if dates.hasnans:
+        raise DataError(f"{owner} has a row with no date. Drop it.")
+    if not dates.is_unique:
+        raise DataError(f"{owner} has {dates[dates.duplicated()][0]} twice. Keep one row per date.")
+    return dates
+
+
+def _blank_impossible(values: np.ndarray, names: pd.Index) -> None:
+    if (values < 0).sum() > 0.2 * np.isfinite(values).sum():
+        raise DataError("prices looks like returns. Pass (1 + returns).cumprod() instead.")
+    impossible = (values <= 0) | np.isinf(values)
+    if impossible.any():
+        log.warning(
+            "%d zero, negative or infinite prices of %s count as missing.",
+            impossible.sum(),
+            listing(names[impossible.any(axis=0)]),
+        )
+        values[impossible] = np.nan
+    if np.isnan(values).all():
+        raise DataError("prices has no prices. Check the columns, or widen the dates.")
+
+
+def bar_length(dates: pd.DatetimeIndex) -> str:
+    """Whether bars are "intraday", "daily", "weekly" or "monthly", from the gaps between them."""
+    days = np.diff(dates.values) / np.timedelta64(1, "D")
+    # Above the median, because assets whose weeks end on different days add short gaps.
+    gap = np.quantile(days, 0.7) if len(days) else 1.0
+    return "intraday" if gap < 0.9 else "daily" if gap < 5 else "weekly" if gap < 20 else "monthly"
