@@ -1,0 +1,106 @@
+"""The broker's account, read without disturbing it."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+
+from mcesr_bt.errors import DataError
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.market import Market
+
+FLAT = bt.Position()
+
+
+class Account:
+    """Positions, value and the cash that a trade takes, at the market's last good prices."""
+
+    def __init__(self, broker: Any, market: Market) -> None:
+        self.broker, self._market = broker, market
+        self.is_simulated = isinstance(broker, bt.brokers.BackBroker)
+        self._schemes = [broker.getcommissioninfo(feed) for feed in market.feeds]
+        self._multipliers = np.array([scheme.p.mult for scheme in self._schemes])
+
+    @property
+    def fills_at_close(self) -> bool:
+        return self.is_simulated and bool(self.broker.p.coc)
+
+    @property
+    def slips(self) -> bool:
+        settings = self.broker.p
+        return (
+            self.is_simulated and settings.slip_open and (settings.slip_perc or settings.slip_fixed)
+        )
+
+    @property
+    def lends(self) -> bool:
+        """Whether holdings can be worth more than the account."""
+        return any(s.get_leverage() > 1 or not s.stocklike for s in self._schemes)
+
+    def position(self, asset: int) -> Any:
+        feed = self._market.feeds[asset]
+        if self.is_simulated:
+            # getposition would enrol the feed, and then its NaN closes spoil the broker's value.
+            return self.broker.positions.get(feed, FLAT)
+        return self.broker.getposition(feed)
+
+    def sizes(self) -> Array:
+        return np.array([self.position(asset).size for asset in range(len(self._schemes))], float)
+
+    def share_values(self) -> Array:
+        """What one share of each asset is worth; 0 before its first price."""
+        prices = self._market.prices
+        return np.where(prices > 0, prices * self._multipliers, 0.0)
+
+    def cash(self) -> float:
+        cash = self.broker.getcash()
+        if math.isnan(cash):
+            raise DataError(
+                f"The broker's cash is NaN on {self._market.date}: it traded or settled at a NaN "
+                "price. Drop the bars that have none, or add the feeds with add_prices()."
+            )
+        return cash
+
+    def value(self) -> float:
+        value = self.broker.getvalue()
+        market = self._market
+        if not self.is_simulated or (
+            math.isfinite(value) and (market.complete or market.sound.all())
+        ):
+            return value
+        return self.cash() + sum(self._equity_in(asset) for asset in np.flatnonzero(self.sizes()))
+
+    def _equity_in(self, asset: int) -> float:
+        """What the broker would count for a position, had its feed shown a good price."""
+        scheme, position, price = (
+            self._schemes[asset],
+            self.position(asset),
+            self._market.prices[asset],
+        )
+        worth = scheme.getvaluesize(position.size, price)
+        gain = scheme.profitandloss(position.size, position.price, price)
+        if not scheme.stocklike:  # its cash was settled at the bad price
+            return worth + scheme.cashadjust(position.size, position.adjbase, price)
+        return (worth - gain) / scheme.get_leverage() + gain if worth > 0 else worth
+
+    def cost(self, asset: int, size: float, closes: bool) -> float:
+        """The cash that an order takes, at worst, which is negative if it brings cash in."""
+        scheme, price = self._schemes[asset], float(self._market.prices[asset])
+        if self.slips:
+            slip = self.broker.p.slip_fixed + self.broker.p.slip_perc * price
+            price = max(price, price + slip) if size > 0 else price - slip
+
+        def tied_up(size: float, price: float) -> float:
+            worth = scheme.getvaluesize(size, price)
+            return worth / scheme.get_leverage() if worth > 0 else worth
+
+        commission = scheme.getcommission(size, price)
+        if not closes:
+            return tied_up(size, price) + commission
+        # The broker checks at today's price when it takes the order, and at cost when it fills.
+        entry = self.position(asset).price
+        gain = scheme.profitandloss(-size, entry, price) * scheme.stocklike
+        return commission - min(tied_up(-size, price), tied_up(-size, entry) + gain)

@@ -1,0 +1,193 @@
+"""Takes the holdings to their targets, over as many bars as that needs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.legs import Leg, Sizer, legs_between
+from mcesr_bt.trading.logbook import Logbook
+from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.orders import Orders
+from mcesr_bt.trading.window import Window
+
+MOST_REFUSALS = 5  # per asset and decision
+MOST_CORRECTIONS = 3
+# Shares of value:
+MISS = 0.01  # a miss that is worth a correction, or a word
+ROUNDING = 0.02  # lost to whole shares before the account counts as too small
+DRIBBLE = 0.001  # purchases that are not worth a follow-up order
+
+
+@dataclass
+class Plan:
+    """The shares that a decision asks for, and the prices and value that it was sized on."""
+
+    shares: Array
+    share_values: Array
+    value: float
+    corrections: int = 0
+
+
+class Executor:
+    """Fixes share counts at the decision, then works on them until they are held."""
+
+    def __init__(
+        self, strategy: Any, market: Market, window: Window, account: Account, logbook: Logbook
+    ) -> None:
+        self._market, self._window, self._account, self._logbook = market, window, account, logbook
+        self._sizer = Sizer(account, strategy.p.fractional, strategy.p.cash_buffer)
+        self._min_trade = strategy.p.min_trade
+        self.orders = Orders(strategy, market, account, logbook)
+        self.plan: Plan | None = None
+        self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
+        self.exits: set[int] = set()  # silent assets, to be sold on their next bar
+        self.refusals: Counter[int] = Counter()
+        self._silent = np.zeros(len(market.names), dtype=bool)
+        self._is_first_round = False
+
+    def aim(self, weights: Array) -> None:
+        """Replace whatever is under way with these shares of the value that can be traded."""
+        self.orders.cancel()
+        self.refusals.clear()
+        value, share_values = self._free_value(), self._account.share_values()
+        shares = self._sizer.shares(weights, value)
+        lost = np.abs(shares - self._sizer.rounded(shares)) @ share_values
+        if lost > ROUNDING * value:
+            self._logbook.note_once(
+                "small-account",
+                self._market.today,
+                f"The account is too small for its share prices: whole shares miss the weights "
+                f"by {lost / value:.1%}. Use more cash, or fractional=True.",
+            )
+        self.plan = Plan(shares, share_values, value)
+        self._set_goals(self.plan)
+        self._is_first_round = True
+
+    def halt(self) -> None:
+        """Send nothing more for the last decision."""
+        self.orders.cancel()
+        self.plan, self.goals = None, {}
+
+    def review(self) -> None:
+        """Take stock of the orders that have ended, and of assets that fall silent or return."""
+        if self.orders.open:
+            for asset in self.orders.collect_refusals():
+                self._count_refusal(asset)
+        if self._market.complete and not self.exits:
+            self._silent.fill(False)
+            return
+        silent = self._window.silent()
+        for asset in np.flatnonzero(silent & ~self._silent).tolist():
+            self._abandon(asset)
+        self._silent = silent
+        for asset in [asset for asset in self.exits if not silent[asset]]:
+            self.exits.remove(asset)
+            self.goals[asset] = 0.0
+
+    def work(self) -> None:
+        """Send the orders that this bar allows."""
+        if self.plan is None and not self.goals:
+            return
+        self.orders.collect_refusals()  # those just cancelled
+        if self.plan is not None and not self.orders.open and not self._is_first_round:
+            self._correct(self.plan)
+        self._send()
+        self._is_first_round = False
+        if not self.goals:
+            self.plan = None
+
+    def _free_value(self) -> float:
+        stuck = self._account.sizes() * self._account.share_values() * self._silent
+        return max(self._account.value() - np.maximum(stuck, 0.0).sum(), 0.0)
+
+    def _set_goals(self, plan: Plan) -> None:
+        goals = self._sizer.rounded(plan.shares)
+        trades = np.abs(goals - self._account.sizes()) * plan.share_values
+        wanted = (trades > 0) & (trades >= self._min_trade * plan.value) & ~self._silent
+        # A sale of everything that is already under way, as of a returning asset, goes on.
+        self.goals = {asset: 0.0 for asset, goal in self.goals.items() if goal == goals[asset] == 0}
+        self.goals.update({asset: float(goals[asset]) for asset in np.flatnonzero(wanted).tolist()})
+
+    def _correct(self, plan: Plan) -> None:
+        """Rescale the plan if gaps and costs have left the value far from what it counted on."""
+        value, share_values = self._free_value(), self._account.share_values()
+        expected = plan.value + plan.shares @ (share_values - plan.share_values)
+        if min(value, expected) <= 0 or plan.corrections >= MOST_CORRECTIONS:
+            return
+        scale = value / expected
+        if abs(scale - 1) * (np.abs(plan.shares) @ share_values) > MISS * value:
+            self.plan = Plan(plan.shares * scale, share_values, value, plan.corrections + 1)
+            self._set_goals(self.plan)
+
+    def _send(self) -> None:
+        account, value = self._account, self._account.value()
+        share_values = account.share_values()
+        busy = {leg.asset for leg, _ in self.orders.open}
+        fresh = self._market.fresh(self._window.step)
+        ready: list[Leg] = []
+        more_cash_to_come = any(leg.size < 0 for leg, _ in self.orders.open)
+        for asset in self.goals.keys() - busy:
+            held, goal = account.position(asset).size, self.goals[asset]
+            if held == goal or (goal and abs(goal - held) <= 1e-9 * abs(goal)):
+                del self.goals[asset]
+            elif fresh[asset]:
+                ready += legs_between(asset, held, goal)
+            else:
+                more_cash_to_come |= goal < held
+        if not ready:
+            return
+        cash, is_ruined = account.cash(), self._logbook.ruined is not None
+        promised = self._sizer.cost([leg for leg, _ in self.orders.open if leg.size > 0])
+        legs = self._sizer.arrange(sorted(ready), cash - promised, force_closes=is_ruined)
+        bought = sum(leg.size * share_values[leg.asset] for leg in legs if leg.size > 0)
+        if not self._is_first_round and bought < DRIBBLE * value:
+            legs = [leg for leg in legs if leg.size < 0 or leg.closes]
+        if not more_cash_to_come:
+            self._settle_for(legs, ready, share_values / value if value > 0 else 0 * share_values)
+        for leg in legs:
+            self.orders.send(leg, checked=cash >= 0 and not is_ruined)
+
+    def _settle_for(self, sent: list[Leg], wanted: list[Leg], weight_per_share: Array) -> None:
+        """Lower the goals to what the cash could buy."""
+        missing = np.zeros(len(weight_per_share))
+        for sign, legs in ((1, wanted), (-1, sent)):
+            for leg in legs:
+                missing[leg.asset] += sign * leg.size
+        for asset in np.flatnonzero(missing).tolist():
+            self.goals[asset] -= missing[asset]
+        if missing @ weight_per_share > MISS:
+            message = (
+                f"Cash fell {missing @ weight_per_share:.1%} of the value short of the targets."
+            )
+            self._logbook.note("short-of-cash", self._market.today, message)
+
+    def _count_refusal(self, asset: int) -> None:
+        self.refusals[asset] += 1
+        if self.refusals[asset] >= MOST_REFUSALS and self.goals.pop(asset, None) is not None:
+            message = (
+                f"Orders for {self._market.names[asset]} were refused {MOST_REFUSALS} times. "
+                "It stays off its target until the next rebalance."
+            )
+            self._logbook.note("gave-up", self._market.today, message)
+
+    def _abandon(self, asset: int) -> None:
+        self.orders.cancel(asset)
+        is_held = bool(self._account.position(asset).size)
+        if self.goals.pop(asset, None) is not None or is_held:
+            self.plan = None  # what it counted on is gone
+        if self._market.last_days[asset] and asset not in self.exits:
+            message = (
+                f"{self._market.names[asset]} has had no price for over {self._window.carry} "
+                "days, and leaves the universe."
+            )
+            if is_held:
+                message += " It is sold if it gets one. Until then its last value is not spent."
+            self._logbook.note("silent", self._market.today, message)
+        if is_held:
+            self.exits.add(asset)

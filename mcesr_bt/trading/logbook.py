@@ -1,0 +1,53 @@
+"""A run's decisions, and everything that did not go as planned."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+from collections import Counter
+from typing import Any
+
+log = logging.getLogger("mcesr_bt")
+
+JUMPS_LOGGED = 10  # each names its own asset and date, so one would not do
+
+
+class Logbook:
+    """Plain data. Every event is kept, and the first of each kind is logged."""
+
+    def __init__(self, owner: str) -> None:
+        self.decisions: dict[dt.date, dict[str, Any]] = {}
+        self.events: list[dict[str, Any]] = []
+        self.started: dt.date | None = None  # the first decision that did not wait
+        self.ruined: dt.date | None = None
+        self._owner = owner
+        self._counts: Counter[str] = Counter()
+        self._since_decision: list[dict[str, Any]] = []
+
+    def note(self, kind: str, day: int, message: str, *, about_data: bool = False) -> None:
+        event = {"date": dt.date.fromordinal(day), "kind": kind, "message": message}
+        self.events.append(event)
+        self._since_decision.append(event)
+        self._counts[kind] += 1
+        if self._counts[kind] <= (JUMPS_LOGGED if kind == "jump" else 1):
+            log.warning(
+                "%s", message if about_data else f"{self._owner}, {event['date']}: {message}"
+            )
+
+    def note_once(self, kind: str, day: int, message: str) -> None:
+        if not self._counts[kind]:
+            self.note(kind, day, message)
+
+    def decide(self, when: dt.date, details: dict[str, Any], changes: dict[str, str]) -> None:
+        """Record a decision, and what was done instead of the usual, as kinds and messages.
+
+        Its "events" go on growing until the next decision. The first has the warm-up's too.
+        """
+        if self.decisions:
+            self._since_decision = []
+        status = ", ".join(changes) or "ok"
+        self.decisions[when] = {**details, "status": status, "events": self._since_decision}
+        for kind, message in changes.items():
+            self.note(kind, when.toordinal(), message)
+        if self.started is None and "waiting" not in changes:
+            self.started = dt.date.fromordinal(when.toordinal())

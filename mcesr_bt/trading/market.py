@@ -1,0 +1,153 @@
+"""The feeds' latest prices, aligned by local date."""
+
+from __future__ import annotations
+
+import bisect
+import datetime as dt
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import backtrader as bt
+import numpy as np
+
+from mcesr_bt.errors import DataError
+from mcesr_bt.portfolio.moments import Array, Mask
+from mcesr_bt.trading.feeds import assets_of, zone_of
+from mcesr_bt.trading.periods import Days, period_of, periods_of
+
+# Price ratios that look like a split: 3 for 2 within days, 2 for 1 over a week or more.
+JUMP, SLOW_JUMP = 1.45, 1.9
+
+
+class Market:
+    """Reads each feed's current bar and nothing else, so no later price can reach it.
+
+    Arrays have a cell per asset. The tape has a row per day, with NaN where there was no price.
+    """
+
+    def __init__(self, feeds: Sequence[Any]) -> None:
+        assets = assets_of(feeds)
+        self.names, self.feeds = list(assets), list(assets.values())
+        self.prices: Array = np.full(len(assets), np.nan)  # the last good close
+        self.first_days: Days = np.zeros(len(assets), dtype=np.int64)  # 0 before the first price
+        self.last_days: Days = self.first_days.copy()
+        self.stamps: Array = np.zeros(len(assets))
+        self.sound: Mask = np.ones(len(assets), dtype=bool)  # the feed shows its last good close
+        self.complete = False  # every asset has just had a good bar, all at one time
+        self.today = 0
+        self.intraday = any(feed._timeframe < bt.TimeFrame.Days for feed in self.feeds)
+        self.tape_days: list[int] = []
+        self.tape: list[Array] = []
+        self.oddities: list[tuple[str, int, str]] = []  # a kind, a day and a message
+        self._clocks = [feed.lines.datetime for feed in self.feeds]
+        self._closes = [feed.lines.close for feed in self.feeds]
+        zones = enumerate(zone_of(feed) for feed in self.feeds)
+        self._zones = {asset: zone for asset, zone in zones if zone is not None}
+
+    @property
+    def date(self) -> dt.date:
+        return dt.date.fromordinal(self.today)
+
+    def day_of(self, asset: int, stamp: float) -> int:
+        zone = self._zones.get(asset)
+        return int(stamp) if zone is None else bt.num2date(stamp, zone).toordinal()
+
+    def fresh(self, step: str) -> Mask:
+        """The assets whose price belongs to the current day, week or month, or to this moment."""
+        if self.complete:
+            return self.sound
+        if self.intraday:
+            return self.sound & (self.stamps == self.stamps.max())
+        in_step = periods_of(np.maximum(self.last_days, 1), step) == period_of(self.today, step)
+        return self.sound & in_step
+
+    def update(self) -> None:
+        """Take in the bars that are new since the last call."""
+        try:
+            # An unstarted feed would show its last bar.
+            stamps = [line.array[line._idx] if line.lencount else 0.0 for line in self._clocks]
+            closes = [line.array[line._idx] if line.lencount else 0.0 for line in self._closes]
+        except IndexError:
+            raise _gaps_need_memory() from None
+        day = int(stamps[0])
+        in_step = stamps.count(stamps[0]) == len(stamps) and not self._zones
+        usual = in_step and self.complete and day > self.today
+        if usual and min(closes) > 0 and sum(closes) < math.inf:  # the quick way for most bars
+            prices = np.array(closes)
+            self._watch_for_jumps(prices, day)
+            self.prices, self.today = prices, day
+            self.stamps.fill(stamps[0])
+            self.last_days.fill(day)
+            self.tape_days.append(day)
+            self.tape.append(prices.copy())
+        else:
+            self._update_ragged(np.array(stamps), np.array(closes))
+
+    def _update_ragged(self, stamps: Array, closes: Array) -> None:
+        moved, behind = stamps > self.stamps, stamps < self.stamps
+        if behind.any():
+            self._check_order(behind)
+        if self._clocks[0].mode == bt.LineBuffer.QBuffer and len(set(stamps[moved])) > 1:
+            raise _gaps_need_memory()
+        days = stamps.astype(np.int64)
+        for asset in self._zones:
+            if moved[asset]:
+                days[asset] = self.day_of(asset, stamps[asset])
+        priced = (closes > 0) & (closes < math.inf)
+        good = moved & priced
+        self.stamps = np.maximum(stamps, self.stamps)
+        self.sound = (priced & ~behind) | (self.stamps == 0)
+        self.complete = bool(good.all() and stamps.min() == stamps.max())
+        self.intraday = self.intraday or bool((days == self.last_days)[good].any())
+        self.today = max(self.today, int(days.max(where=moved, initial=0)))
+        for day in sorted(set(days[good].tolist())):
+            self._record(np.where(good & (days == day), closes, np.nan), day)
+        for asset in np.flatnonzero(moved & ~priced & (self.last_days > 0)):
+            problem = f"{self.names[asset]} closed at {closes[asset]:g} on {self.date}"
+            self.oddities.append(("bad-price", self.today, f"{problem}. It counts as missing."))
+
+    def _record(self, row: Array, day: int) -> None:
+        self._watch_for_jumps(row, day)
+        priced = row > 0
+        self.prices = np.where(priced, row, self.prices)
+        self.first_days[priced & (self.first_days == 0)] = day
+        self.last_days[priced] = day
+        place = bisect.bisect_left(self.tape_days, day)
+        if place < len(self.tape) and self.tape_days[place] == day:
+            self.tape[place][priced] = row[priced]
+        else:
+            self.tape_days.insert(place, day)
+            self.tape.insert(place, row)
+
+    def forget_before(self, day: int) -> None:
+        stale = bisect.bisect_left(self.tape_days, day)
+        del self.tape_days[:stale], self.tape[:stale]
+
+    def _watch_for_jumps(self, prices: Array, day: int) -> None:
+        ratios = prices / self.prices
+        for asset in (np.maximum(ratios, 1 / ratios) >= JUMP).nonzero()[0]:
+            ratio = ratios[asset]
+            if day - self.last_days[asset] <= 5 or max(ratio, 1 / ratio) >= SLOW_JUMP:
+                message = (
+                    f"{self.names[asset]} moved {ratio - 1:+.0%} in one bar on "
+                    f"{dt.date.fromordinal(day)}. Check for an unadjusted split or a bad tick."
+                )
+                self.oddities.append(("jump", day, message))
+
+    def _check_order(self, behind: Mask) -> None:
+        for asset in np.flatnonzero(behind):
+            feed = self.feeds[asset]
+            # Cerebro steps a replayed feed back while it waits, and a live one may repeat itself.
+            if not feed.replaying and not feed.islive():
+                raise DataError(
+                    f"The dates of {self.names[asset]} run backwards, to "
+                    f"{feed.datetime.date(0)}. Sort its bars oldest first."
+                )
+
+
+def _gaps_need_memory() -> DataError:
+    return DataError(
+        "The feeds have different dates, and with exactbars=1 backtrader then shows later bars "
+        "and loses others. Use exactbars=-1, or give every feed the same dates."
+    )

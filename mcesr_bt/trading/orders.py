@@ -1,0 +1,107 @@
+"""Our orders at the broker: sending them so that they fill at a real price, and following them."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.legs import Leg
+from mcesr_bt.trading.logbook import Logbook
+from mcesr_bt.trading.market import Market
+
+
+class Orders:
+    """Follows orders by their status, so a subclass is free to override `notify_order`."""
+
+    def __init__(self, strategy: Any, market: Market, account: Account, logbook: Logbook) -> None:
+        self._strategy, self._market = strategy, market
+        self._account, self._logbook = account, logbook
+        self.open: list[tuple[Leg, Any]] = []
+        self._cancelled: set[int] = set()
+
+    def send(self, leg: Leg, *, checked: bool = True) -> None:
+        """Place a market order. A simulated broker checks even a sale against negative cash."""
+        feed, account = self._market.feeds[leg.asset], self._account
+        options: dict[str, Any] = {}
+        if account.is_simulated:
+            options = {"exectype": self._order_type(leg.asset), "_checksubmit": checked}
+        size = abs(leg.size)
+        place = self._strategy.buy if leg.size > 0 else self._strategy.sell
+        self.follow(leg, place(feed, int(size) if size == int(size) else size, **options))
+
+    def follow(self, leg: Leg, order: Any) -> None:
+        if self._account.is_simulated:
+            needed = self._lines_read(order.exectype)
+            at_once = self._account.fills_at_close and order.exectype == bt.Order.Market
+            order.active = FillGuard(order.data, -math.inf if at_once else order.created.dt, needed)
+        self.open.append((leg, order))
+
+    def cancel(self, asset: int | None = None) -> None:
+        """Cancel one asset's open orders, or all. A real broker takes its time."""
+        for leg, order in self.open:
+            if asset in (None, leg.asset) and order.alive() and order.ref not in self._cancelled:
+                self._cancelled.add(order.ref)
+                self._strategy.cancel(order)
+
+    def collect_refusals(self) -> set[int]:
+        """Drop the orders that have ended, and record and name the assets that were refused."""
+        refused = set()
+        for leg, order in self.open:
+            if order.alive():
+                continue
+            if order.status != order.Completed and order.ref not in self._cancelled:
+                refused.add(leg.asset)
+                reason = (
+                    "too little cash" if order.status == order.Margin else order.getstatusname()
+                )
+                self._logbook.note(
+                    "refused",
+                    self._market.today,
+                    f"The broker refused an order for {order.executed.remsize:+g} "
+                    f"{self._market.names[leg.asset]} ({order.info.get('reason', reason)}). "
+                    "Refused orders are resized and sent again.",
+                )
+            self._cancelled.discard(order.ref)
+        self.open = [(leg, order) for leg, order in self.open if order.alive()]
+        return refused
+
+    def _lines_read(self, order_type: int) -> tuple[str, ...]:
+        """The prices that the broker uses when it fills such an order."""
+        if order_type == bt.Order.Close:
+            return ("close",)
+        opening = () if self._account.fills_at_close else ("open",)
+        return (*opening, "high", "low") if self._account.slips else opening
+
+    def _order_type(self, asset: int) -> int:
+        feed, name, today = self._market.feeds[asset], self._market.names[asset], self._market.today
+        if not FillGuard(feed, -math.inf, self._lines_read(bt.Order.Market))():
+            message = f"{name} has no open, high or low, so it trades at the next close."
+            self._logbook.note_once("close-only", today, message)
+            return bt.Order.Close
+        account = self._account
+        if account.slips and not account.broker.p.slip_out and feed.high[0] == feed.low[0]:
+            message = (
+                f"The high and low of {name} are equal, and the broker keeps slippage between "
+                "them. Pass slip_out=True to set_slippage_perc, or there is none."
+            )
+            self._logbook.note_once("no-slippage", today, message)
+        return bt.Order.Market
+
+
+class FillGuard:
+    """Stands in for an order's `active`: only a new bar with real prices may fill it.
+
+    Left alone, the broker fills at a NaN or zero open, and under cheat-on-open at a stale one.
+    """
+
+    def __init__(self, feed: Any, after: float, lines: tuple[str, ...]) -> None:
+        self._feed, self._after, self._lines = feed, after, lines
+
+    def __call__(self) -> bool:
+        lines = self._feed.lines
+        return lines.datetime[0] > self._after and all(
+            0 < getattr(lines, name)[0] < math.inf for name in self._lines
+        )

@@ -1,0 +1,73 @@
+"""Annual risk-free rates, as numbers and as a dated series."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.data.frames import as_dates
+from mcesr_bt.errors import DataError, InputError, check_number
+from mcesr_bt.portfolio.moments import Array, as_floats
+from mcesr_bt.trading.periods import Days, to_days
+
+
+def check_rate(name: str, value: Any) -> float:
+    """An annual decimal rate."""
+    rate = check_number(name, value)
+    if abs(rate) >= 1:
+        raise InputError(
+            f"{name}={rate:g} is {rate:.0%} a year. Rates are annual decimals: "
+            f"for {rate:g}%, write {name}={rate / 100:g}."
+        )
+    return rate
+
+
+class Rates:
+    """Annual decimal rates, each known from its date on."""
+
+    def __init__(self, rates: Any) -> None:
+        if isinstance(rates, pd.DataFrame) and rates.shape[1] == 1:
+            rates = rates.iloc[:, 0]
+        if not isinstance(rates, (pd.Series, Mapping)):
+            raise InputError(
+                f"rates is a {type(rates).__name__}. Give a Series of annual rates by date, as "
+                "read_rates() returns. In optstrategy, wrap it in a list: rates=[series]."
+            )
+        series = pd.Series(rates).dropna()
+        if series.empty:
+            raise DataError("rates is empty. Give at least one dated rate, or leave it out.")
+        days = to_days(as_dates("rates", series.index))
+        order = np.argsort(days, kind="stable")
+        self._days, self._values = days[order], as_floats("rates", series)[order]
+        if np.abs(self._values).max() >= 1:
+            raise DataError(
+                f"rates reaches {np.abs(self._values).max():g}. Rates are annual decimals: "
+                "if these are in percent, divide them by 100."
+            )
+
+    def known_on(self, days: Days) -> Array:
+        return self._values[self._latest(days)]
+
+    def range_between(self, first_day: int, last_day: int) -> tuple[float, float]:
+        """The lowest and the highest rate in force at any time between two days."""
+        first = max(np.searchsorted(self._days, first_day, side="right") - 1, 0)
+        seen = self._values[first : self._latest(last_day) + 1]
+        return float(seen.min()), float(seen.max())
+
+    def age_on(self, day: int) -> int:
+        """Days since the latest rate."""
+        return int(day - self._days[self._latest(day)])
+
+    def _latest(self, days: Any) -> Any:
+        places = np.searchsorted(self._days, days, side="right") - 1
+        if np.any(places < 0):
+            first, needed = (dt.date.fromordinal(int(np.min(d))) for d in (self._days, days))
+            raise DataError(
+                f"rates begins on {first}, but a rate is needed for {needed}. "
+                f"Give earlier rates, or set start='{first}'."
+            )
+        return places

@@ -1,0 +1,48 @@
+"""When to rebalance. It goes by dates, as backtrader's timers miss bars and leak between runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from mcesr_bt.errors import check_choice, check_count
+from mcesr_bt.trading.periods import period_of
+
+CHOICES = ("daily", "weekly", "monthly", "quarterly", "yearly", "once")
+
+
+class Schedule:
+    """Due on a period's first bar, every so many bars, or once. It stays due until it is done."""
+
+    def __init__(self, rebalance: Any) -> None:
+        self.period: str | None = None
+        if isinstance(rebalance, str):
+            check_choice("rebalance", rebalance, CHOICES)
+            self.period = rebalance
+        else:
+            self._every = check_count("rebalance, as a number of bars,", rebalance, 1)
+        self.last_day: int | None = None
+        self._bars = 0  # since the last rebalance
+        self._latest_bar = 0.0
+        self._restored = False
+
+    def count(self, bar: float, day: int) -> None:
+        """Count a bar once, however many feeds report it. `bar` is any number that rises."""
+        if bar > self._latest_bar:
+            self._latest_bar = bar
+            self._bars += self.last_day is not None and day >= self.last_day + self._restored
+
+    def is_due(self, day: int) -> bool:
+        if self.last_day is None:
+            return True
+        if self.period is None:
+            return self._bars >= self._every
+        if self.period == "once":
+            return False
+        return period_of(day, self.period) > period_of(self.last_day, self.period)
+
+    def done(self, day: int) -> None:
+        self.last_day, self._bars, self._restored = day, 0, False
+
+    def restore(self, last_day: int | None) -> None:
+        """Go on from an earlier run. The bars up to its last rebalance come again, uncounted."""
+        self.last_day, self._restored = last_day, True

@@ -1,0 +1,148 @@
+"""The trailing window of returns."""
+
+from __future__ import annotations
+
+import bisect
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.errors import check_choice, check_count
+from mcesr_bt.portfolio.moments import Array, Mask
+from mcesr_bt.trading.feeds import was_flushed
+from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.periods import (
+    FREQUENCIES,
+    Days,
+    is_weekend,
+    period_of,
+    periods_of,
+    periods_per_year,
+    to_index,
+)
+
+# Calendar days over which a price is carried: a long holiday, or one missing monthly bar.
+CARRY = {"daily": 10, "weekly": 10, "monthly": 35}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Closes at the ends of `lookback` + 1 finished periods, and the assets that have them all."""
+
+    days: Days
+    prices: Array
+    full: Mask
+
+    @property
+    def periods_per_year(self) -> float:
+        return periods_per_year(self.days)
+
+    def returns(self, names: pd.Index) -> pd.DataFrame:
+        prices = self.prices[:, self.full]
+        columns = names if self.full.all() else names[self.full]
+        return pd.DataFrame(prices[1:] / prices[:-1] - 1, to_index(self.days[1:]), columns)
+
+
+class Window:
+    """Samples the market's tape. The length of the bars is settled by the first full window."""
+
+    def __init__(self, market: Market, lookback: int, frequency: str) -> None:
+        check_choice("frequency", frequency, FREQUENCIES)
+        self.lookback = check_count("lookback", lookback, 2)
+        self.frequency = self._asked = frequency
+        self.step = "daily"  # the shortest bars
+        self.longest = "daily"
+        self.first_day = 0  # of the first full window
+        self._market = market
+
+    @property
+    def has_begun(self) -> bool:
+        return self.first_day > 0
+
+    @property
+    def carry(self) -> int:
+        return CARRY[self.longest]
+
+    def begin(self) -> bool:
+        """Whether two assets have had a full window yet."""
+        if not self.has_begun and self._may_be_full():
+            self.step, self.longest = self._bar_lengths()
+            self.frequency = max(self._asked, self.longest, key=FREQUENCIES.index)
+            sample = self.sample()
+            if sample.full.sum() >= 2:
+                self.first_day = int(sample.days[0])
+        return self.has_begun
+
+    def silent(self) -> Mask:
+        """The assets with no price yet, or with none for too long."""
+        return self._market.today - self._market.last_days > self.carry
+
+    def sample(self) -> Sample:
+        market = self._market
+        days, tape = np.array(market.tape_days), np.array(market.tape)
+        seen = tape > 0
+        ends = self._period_ends(days, seen)[-self.lookback - 1 :]
+        if len(ends) <= self.lookback:
+            return Sample(days[ends], tape[ends], np.zeros(len(market.names), dtype=bool))
+        prices, full = tape[ends], ~self.silent()
+        if not seen[ends].all():
+            rows = np.where(seen, np.arange(len(days))[:, None], -1)
+            source = np.maximum.accumulate(rows)[ends]
+            prices = np.take_along_axis(tape, source, axis=0)
+            full &= ((source >= 0) & (days[ends, None] - days[source] <= self.carry)).all(axis=0)
+            # Mostly carried prices would pass for low risk.
+            full &= (np.diff(source, axis=0) > 0).mean(axis=0) >= 0.5
+        if self.has_begun:
+            market.forget_before(days[ends[0]] - 2 * self.carry)
+        return Sample(days[ends], prices, full)
+
+    def _period_ends(self, days: Days, seen: Mask) -> Days:
+        """The tape's last row in each finished period."""
+        periods = periods_of(days, self.frequency)
+        is_end = np.append(periods[1:] != periods[:-1], True)
+        if not self._is_finished():
+            is_end &= periods < period_of(self._market.today, self.frequency)
+        weekend = is_weekend(days)
+        if self.frequency == "daily" and weekend.any():
+            # Beside a five-day market, a weekend's move belongs to Monday's return.
+            has_a_week = seen.sum(axis=0) >= 7
+            if not seen[weekend].any(axis=0)[has_a_week].all():
+                is_end &= ~weekend
+        return np.flatnonzero(is_end)
+
+    def _is_finished(self) -> bool:
+        """Whether the current period is over, which takes bars that are as long as it is."""
+        market = self._market
+        if market.intraday or self.step != self.frequency:
+            return False
+        tomorrow = market.today + 1
+        while is_weekend(tomorrow):
+            tomorrow += 1
+        goes_on = period_of(tomorrow, self.step) == period_of(market.today, self.step)
+        return not (goes_on and all(was_flushed(feed) for feed in market.feeds))
+
+    def _may_be_full(self) -> bool:
+        """A quick test that spares most of the warm-up from sampling."""
+        market = self._market
+        if len(market.tape) <= self.lookback:
+            return False
+        started = np.sort(market.first_days[market.first_days > 0]).tolist()
+        if len(started) < 2:
+            return False
+        rows = len(market.tape) - bisect.bisect_left(market.tape_days, started[1])
+        periods = period_of(market.today, self._asked) - period_of(started[1], self._asked)
+        return rows > self.lookback and periods >= self.lookback
+
+    def _bar_lengths(self) -> tuple[str, str]:
+        """The shortest and the longest, from the dates: feeds seldom declare theirs rightly."""
+        days, seen = np.array(self._market.tape_days), np.array(self._market.tape) > 0
+        weeks, months = periods_of(days, "weekly"), periods_of(days, "monthly")
+        counts = seen.sum(axis=0)
+        lengths = set()
+        for rows in seen.T[counts >= min(6, counts.max())]:
+            if (np.diff(weeks[rows]) == 0).mean() > 1 / 3:
+                lengths.add("daily")
+            else:
+                lengths.add("weekly" if (np.diff(months[rows]) == 0).mean() > 1 / 3 else "monthly")
+        return min(lengths, key=FREQUENCIES.index), max(lengths, key=FREQUENCIES.index)
