@@ -1,0 +1,134 @@
+"""The daily values and the fills that the analyzers share."""
+
+from __future__ import annotations
+
+import datetime as dt
+from typing import Any, NamedTuple
+
+import backtrader as bt
+import numpy as np
+
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.periods import Days, as_day
+
+
+class Fill(NamedTuple):
+    day: int
+    asset: str
+    size: float  # shares; negative sells
+    price: float
+    commission: float
+    amount: float  # money traded, without sign
+
+
+class Track(NamedTuple):
+    """The value at each day's last bar. The first entry is the start, with the value then."""
+
+    days: Days
+    values: Array
+
+    @property
+    def ruined(self) -> dt.date | None:
+        broke = self.days[self.values <= 0]
+        return dt.date.fromordinal(broke[0]) if len(broke) else None
+
+    def until_ruin(self) -> Track:
+        """Returns mean nothing once the value is gone, so the track ends there, at 0."""
+        count = np.count_nonzero(np.logical_and.accumulate(self.values > 0)) + 1
+        return Track(self.days[:count], np.maximum(self.values[:count], 0.0))
+
+
+class Ledger:
+    """Follows any strategy. It values a position at its last good price, which the broker won't."""
+
+    def __init__(self, strategy: Any) -> None:
+        self._engine = getattr(strategy, "_engine", None)
+        self._market = self._engine.market if self._engine else Market(strategy.datas)
+        self._account = Account(strategy.broker, self._market)
+        self._places = {id(feed): asset for asset, feed in enumerate(self._market.feeds)}
+        self._values: dict[int, float] = {}
+        self._opening_value = strategy.broker.getvalue()
+        self._first_order: tuple[int, float] | None = None  # its bar's day, and the value then
+        self._bits_seen: dict[int, int] = {}
+        self.fills: list[Fill] = []
+
+    def on_bar(self) -> None:
+        market = self._market
+        if self._engine is None:
+            market.update()
+            market.forget_before(market.today)
+        value = self._account.value()
+        if not self._values and self._first_order:  # ordered before the first bar
+            self._first_order = market.today, self._opening_value
+        if self._values.get(market.today, 1.0) > 0 or not market.intraday:  # a ruin stays
+            self._values[market.today] = value
+
+    def on_order(self, order: Any) -> None:
+        if self._first_order is None:
+            # Notice of an order comes with the next bar, before that bar is recorded.
+            self._first_order = next(reversed(self._values.items()), (0, 0.0))
+        bits = order.executed.exbits
+        seen = self._bits_seen.get(order.ref, 0)
+        if len(bits) == seen:
+            return
+        self._bits_seen[order.ref] = len(bits)
+        feed = order.data
+        asset = self._places.get(id(feed))
+        if asset is None:
+            asset = self._places[id(feed.data)]  # a resampled copy
+        multiplier = self._account.broker.getcommissioninfo(feed).p.mult
+        for bit in list(bits)[seen:]:
+            day, amount = self._market.day_of(asset, bit.dt), abs(bit.size * bit.price * multiplier)
+            name = self._market.names[asset]
+            self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, amount))
+
+    def track(self, start: int | None = None) -> Track:
+        """From a day on, or from the first order's bar. Empty if there is no such bar."""
+        days, values = np.array(list(self._values), np.int64), np.array(list(self._values.values()))
+        if start is None and self._first_order is not None:
+            start, value = self._first_order
+        elif start is not None and len(days) and start <= days[-1]:
+            before = values[days <= start]
+            start, value = (start, before[-1]) if len(before) else (days[0], values[0])
+        else:
+            return Track(days[:0], values[:0])
+        later = days > start
+        return Track(np.append(start, days[later]), np.append(value, values[later]))
+
+
+class LedgerAnalyzer(bt.Analyzer):
+    """Computes its result from the ledger, and lets go of the run when it ends.
+
+    A result that still refers to the strategy or the broker hangs `optstrategy`.
+    """
+
+    params: dict[str, Any] = {"start": None}
+
+    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self._start_day = None if self.p.start is None else as_day("start", self.p.start)
+        self._keeps_ledger = "_ledger" not in vars(self.strategy)
+        if self._keeps_ledger:
+            self.strategy._ledger = Ledger(self.strategy)
+        self._ledger: Ledger | None = self.strategy._ledger
+
+    def next(self) -> None:
+        if self._keeps_ledger and self._ledger:
+            self._ledger.on_bar()
+
+    def notify_order(self, order: Any) -> None:
+        if self._keeps_ledger and self._ledger:
+            self._ledger.on_order(order)
+
+    def stop(self) -> None:
+        self.rets = self.get_analysis()
+        self._ledger = None
+
+    def get_analysis(self) -> dict[Any, Any]:
+        if self._ledger is None:
+            return self.rets
+        return self.analyse(self._ledger, self._ledger.track(self._start_day))

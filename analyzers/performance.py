@@ -1,0 +1,89 @@
+"""Growth, risk and trading, as annual figures."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mcesr_bt.analyzers.ledger import Fill, Ledger, LedgerAnalyzer, Track
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.periods import DAYS_IN_YEAR, periods_per_year
+from mcesr_bt.trading.rates import Rates
+
+FIGURES = (
+    "total_return",
+    "growth_rate",
+    "volatility",
+    "sharpe",
+    "sortino",
+    "max_drawdown",
+    "turnover",
+    "costs",
+)
+DUST = 1e-14  # the spread of returns that are equal but for rounding
+
+
+def excess_returns(track: Track, rates: Rates | None) -> Array:
+    """Each bar's return, less its share of the annual rate known when it began."""
+    days, values = track.until_ruin()
+    returns = values[1:] / values[:-1] - 1
+    return (
+        returns if rates is None else returns - rates.known_on(days[:-1]) / periods_per_year(days)
+    )
+
+
+def performance(track: Track, fills: Iterable[Fill], rates: Rates | None = None) -> dict[str, Any]:
+    """The figures of `Performance`. One that has no meaning for this track is None."""
+    dates = [dt.date.fromordinal(day) for day in (*track.days[:1], *track.days[-1:])] or [None] * 2
+    result = {"start": dates[0], "end": dates[1], **dict.fromkeys(FIGURES), "ruined": track.ruined}
+    days, values = track.until_ruin()
+    if len(days) < 2:
+        return result
+    years, growth = (days[-1] - days[0]) / DAYS_IN_YEAR, values[-1] / values[0]
+    fills = [fill for fill in fills if fill.day >= days[0]]
+    # Against the value before the trade, which on the day of a ruin is still above zero.
+    solvent = [fill for fill in fills if fill.day <= days[-1]]
+    before = values[np.maximum(np.searchsorted(days, [fill.day for fill in solvent]) - 1, 0)]
+    figures = {
+        "total_return": track.values[-1] / values[0] - 1,
+        "growth_rate": np.expm1(min(np.log(growth) / years, 700)) if growth else -1,
+        "max_drawdown": 1 - (values / np.maximum.accumulate(values)).min(),
+        "turnover": (np.array([fill.amount for fill in solvent]) / before).sum() / 2 / years,
+        "costs": sum(fill.commission for fill in fills),
+    }
+    if len(days) > 2:
+        annual = periods_per_year(days) ** 0.5
+        excess = excess_returns(track, rates)
+        figures["volatility"] = excess_returns(track, None).std(ddof=1) * annual
+        downside = np.sqrt((np.minimum(excess, 0) ** 2).mean())
+        for name, risk in (("sharpe", excess.std(ddof=1)), ("sortino", downside)):
+            if risk > DUST and figures["volatility"] > DUST:
+                figures[name] = excess.mean() / risk * annual
+    return result | {name: float(figure) for name, figure in figures.items()}
+
+
+class Performance(LedgerAnalyzer):
+    """Figures from `start`, by default the bar of the first order, to the last bar.
+
+    total_return, growth_rate (compounded, per calendar year), volatility (annual) and
+    max_drawdown (positive) are decimals. sharpe and sortino are annual, over `rates`, else over
+    the strategy's `rates`, else over 0. turnover is half of purchases plus sales, in shares of
+    value a year. costs is the commission paid, in money. start, end and ruined are dates.
+    """
+
+    params: dict[str, Any] = {"rates": None}
+
+    def start(self) -> None:
+        super().start()
+        engine = getattr(self.strategy, "_engine", None)
+        self._rates = (engine and engine.rates) if self.p.rates is None else Rates(self.p.rates)
+
+    def stop(self) -> None:
+        super().stop()
+        self._rates = None
+
+    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
+        return performance(track, ledger.fills, self._rates)
