@@ -13,7 +13,14 @@ if not os.path.isdir(os.path.join(__path__[0], "strategies")):
     __path__.append(os.path.dirname(__path__[0]))
 
 if TYPE_CHECKING:
-    from mcesr_bt.data import PriceFeed, add_prices, read_prices, read_rates, sample_prices
+    from mcesr_bt.data import (
+        PriceFeed,
+        add_prices,
+        download_prices,
+        read_prices,
+        read_rates,
+        sample_prices,
+    )
     from mcesr_bt.errors import (
         DataError,
         InputError,
@@ -55,6 +62,7 @@ __all__ = [
     "backtest",
     "compare",
     "cross_efficiency",
+    "download_prices",
     "estimate",
     "frontier",
     "gmv",

@@ -28,9 +28,16 @@ class Mistake(click.ClickException):
 class StandardError(logging.Handler):
     """Notes and warnings go to standard error, which leaves standard output to the results."""
 
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        click.echo(prefix + record.getMessage(), err=True)
+        message = prefix + record.getMessage()
+        if message not in self._said:  # five strategies find the same bad tick
+            self._said.add(message)
+            click.echo(message, err=True)
 
 
 class Commands(click.Group):

@@ -1,0 +1,53 @@
+"""`mcesr-bt backtest`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import click
+
+from mcesr_bt.cli.inputs import PriceSource, names, price_input
+from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.params import strategy_params, with_rates
+
+
+@click.command()
+@names("--strategy", "strategies", help="Only these of gmv, tp, msr, mcesr and equal.")
+@strategy_params()
+@price_input
+@json_flag
+def backtest(
+    source: PriceSource, strategies: list[str], params: dict[str, Any], as_json: bool
+) -> None:
+    """Compare the four portfolios and equal weight.
+
+    FILE is a price file or a folder of them. With none, it runs on the monthly stock prices
+    that come with matplotlib.
+    """
+    from mcesr_bt.report.tables import comparison_table, events_table, run_notes
+    from mcesr_bt.runs import compare
+    from mcesr_bt.runs.catalogue import STRATEGIES
+
+    results = compare(source.load(), strategies or STRATEGIES, **with_rates(params))
+    if as_json:
+        print_json(_as_data(results, params))
+        return
+    print_notes(run_notes(results))
+    print_table(comparison_table(results))
+    print_table(events_table(results))
+
+
+def _as_data(results: Any, params: dict[str, Any]) -> dict[str, Any]:
+    first = next(iter(results.values()))
+    strategies = {
+        name: {
+            "value_change": result.value_change,
+            "rolling_value_change": result.rolling_value_change,
+            "stats": result.stats,
+            "settings": result.settings | {"rates": params.get("rates")},
+            "rebalances": len(result.rebalances),
+            "event_counts": result.event_counts,
+        }
+        for name, result in results.items()
+    }
+    return {"data": first.data, "start": first.start, "strategies": strategies}

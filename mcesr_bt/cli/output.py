@@ -1,0 +1,55 @@
+"""Printing. Names from users' files are printed as they are, never read as markup."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+
+
+def printable(text: object) -> str:
+    """Control characters would steer the terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
+
+
+def print_table(cells: pd.DataFrame, title: str = "") -> None:
+    """Print a table of text at full width: a wrapped or shortened figure could be misread."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column(Text(printable(cells.index.name or "")))
+    for heading in cells.columns:
+        table.add_column(Text(printable(heading)), justify="right")
+    for row in cells.itertuples(name=None):
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    console = Console(width=10_000)
+    if title:
+        console.print(Text(printable(title), style="bold"))
+    console.print(table)
+    console.print()
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        lines = textwrap.wrap(printable(note), 96, subsequent_indent="  ", break_on_hyphens=False)
+        click.echo("\n".join(lines))
+    click.echo()
+
+
+def print_json(data: Any) -> None:
+    """Print strict JSON: dates are ISO text, and a figure that has no meaning is null."""
+    from mcesr_bt.report.plain import plain
+
+    click.echo(json.dumps(plain(data), indent=2, allow_nan=False))

@@ -1,0 +1,113 @@
+"""Results as tables of text, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs import BacktestResult
+
+LABELS = {"gmv": "GMV", "tp": "TP", "msr": "MSR", "mcesr": "MCESR", "equal": "Equal"}
+FILLS = {"next": "on the bar after the decision", "close": "at the decision's close"}
+
+
+def label(strategy: str) -> str:
+    return LABELS.get(strategy, strategy)
+
+
+def formatter(spec: str) -> Callable[[Any], str]:
+    """Formats a figure, and says so where there is none."""
+    return lambda figure: "n/a" if pd.isna(figure) else format(figure, spec)
+
+
+change, percent, ratio, money = map(formatter, ("+.1%", ".1%", ".2f", ",.0f"))
+
+FIGURES = {
+    "change_25w": ("After 25 weeks", change),
+    "change_50w": ("After 50 weeks", change),
+    "change_75w": ("After 75 weeks", change),
+    "growth_rate": ("Growth a year", change),
+    "volatility": ("Volatility", percent),
+    "sharpe": ("Sharpe ratio", ratio),
+    "sortino": ("Sortino ratio", ratio),
+    "max_drawdown": ("Worst drawdown", percent),
+    "turnover": ("Turnover a year", formatter(".0%")),
+    "costs": ("Commission paid", money),
+}
+
+
+def comparison_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
+    """A row per figure and a column per strategy."""
+    anyone_ruined = any(result.ruined for result in results.values())
+    columns = {}
+    for name, result in results.items():
+        summary = result.summary
+        column = {title: show(summary[key]) for key, (title, show) in FIGURES.items()}
+        if anyone_ruined:
+            column["RUINED on"] = str(result.ruined or "")
+        columns[label(name)] = column
+    return pd.DataFrame(columns)
+
+
+def events_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
+    """How many rebalances each strategy had, and how many events of each kind."""
+    counts = {
+        label(name): {"Rebalances": len(result.rebalances), **result.event_counts}
+        for name, result in results.items()
+    }
+    rows = list(dict.fromkeys(kind for column in counts.values() for kind in column))
+    return pd.DataFrame(counts, rows).fillna(0).astype(int).astype(str)
+
+
+def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
+    """What a reader needs in order to trust the comparison: data, dates, costs and conventions."""
+    first = next(iter(results.values()))
+    data = first.data
+    used = {key: value for result in results.values() for key, value in result.settings.items()}
+    often = used["rebalance"] if isinstance(used["rebalance"], str) else None
+    often = often or f"every {used['rebalance']} bars"
+    commission = (
+        f"{100 * used['commission']:g}% commission" if used["commission"] else "no commission"
+    )
+    notes = [
+        f"Data: {data['source']}",
+        f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
+        f"Scored from {first.start}, the first decision.",
+        f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
+        f"{'with short sales' if used['allow_short'] else 'long only'}.",
+        f"Trades fill {FILLS[used['fill']]} (fill={used['fill']}), with {commission}.",
+        "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
+    ]
+    return [*notes, _rates_note(used, results)]
+
+
+def _rates_note(used: dict[str, Any], results: Mapping[str, BacktestResult]) -> str:
+    if used["rates"] is not None:
+        return "Rates: the given series, for MSR, MCESR and the Sharpe and Sortino ratios."
+    parts = []
+    if "rf" in used:
+        twin = ", which makes it TP" if used["rf"] == 0 and "tp" in results else ""
+        parts.append(f"MSR at {100 * used['rf']:g}%{twin}")
+    if "rf_min" in used:
+        high = "the GMV mean" if used["rf_max"] is None else f"{100 * used['rf_max']:g}%"
+        parts.append(f"MCESR from {100 * used['rf_min']:g}% to {high}")
+    return f"Rates: {'; '.join([*parts, 'Sharpe and Sortino ratios over 0%'])}."
+
+
+def targets_table(decision: dict[str, Any]) -> pd.DataFrame:
+    """Today's weights, largest first, with share counts if the decision has them."""
+    rows = {}
+    for name, weight in sorted(decision["weights"].items(), key=lambda item: -item[1]):
+        price = decision["prices"][name]
+        rows[name] = {"Weight": f"{weight:.2%}", "Price": f"{price:,.6g}"}
+        if "shares" in decision:
+            size = decision["shares"][name]
+            rows[name] |= {"Shares": shares(size), "Amount": f"{size * price:,.2f}"}
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Asset")
+
+
+def shares(size: float) -> str:
+    return f"{size + 0:,.6f}".rstrip("0").rstrip(".")

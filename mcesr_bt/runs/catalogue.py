@@ -1,0 +1,58 @@
+"""The strategies by their short names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeAlias
+
+from mcesr_bt.errors import check_choice
+from mcesr_bt.strategies import (
+    EqualWeightStrategy,
+    GMVStrategy,
+    MCESRStrategy,
+    MSRStrategy,
+    RebalancingStrategy,
+    TPStrategy,
+)
+
+Strategy: TypeAlias = "str | type[RebalancingStrategy]"
+
+STRATEGIES: dict[str, type[RebalancingStrategy]] = {
+    "gmv": GMVStrategy,
+    "tp": TPStrategy,
+    "msr": MSRStrategy,
+    "mcesr": MCESRStrategy,
+    "equal": EqualWeightStrategy,
+}
+
+
+def class_of(strategy: Strategy) -> type[RebalancingStrategy]:
+    if isinstance(strategy, type) and issubclass(strategy, RebalancingStrategy):
+        return strategy
+    check_choice("strategy", strategy, STRATEGIES)
+    return STRATEGIES[strategy]
+
+
+def name_of(strategy: Strategy) -> str:
+    """The short name of one of ours, and the class name of any other."""
+    rule = class_of(strategy)
+    return next((name for name in STRATEGIES if STRATEGIES[name] is rule), rule.__name__)
+
+
+def defaults_of(strategy: Strategy) -> dict[str, Any]:
+    params: Any = class_of(strategy).params
+    return dict(params._getpairs())
+
+
+def params_for(strategy: Strategy, params: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of `params` that this strategy has."""
+    own = defaults_of(strategy)
+    return {name: value for name, value in params.items() if name in own}
+
+
+def check_params(strategies: Iterable[Strategy], names: Iterable[str]) -> None:
+    """Refuse a param that none of the strategies has."""
+    strategies = list(strategies)
+    known = {name: None for strategy in strategies for name in defaults_of(strategy)}
+    for name in names:
+        check_choice(f"{'/'.join(map(name_of, strategies))} param", name, known)

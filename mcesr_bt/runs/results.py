@@ -1,0 +1,168 @@
+"""What a backtest returns."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.analyzers.ledger import Fill, Track
+from mcesr_bt.analyzers.performance import FIGURES, performance
+from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
+from mcesr_bt.trading.periods import to_days, to_index
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BacktestResult:
+    """One strategy's run, from its first decision to the last bar.
+
+    Attributes
+    ----------
+    values
+        The account's value on each date, in money.
+    trades
+        A row per date and asset: size (shares; negative sells), price and commission.
+    stats, rebalances
+        As from the analyzers `Performance` and `Rebalances`.
+    events
+        Every warning and fallback, each with a date, a kind and a message.
+    cash, positions
+        At the end: money, and shares by name.
+    settings
+        The broker's settings and the strategy's params, with the frequency that was used.
+    data
+        The prices' source, assets, and first and last date.
+    """
+
+    strategy: str
+    values: pd.Series
+    trades: pd.DataFrame
+    stats: dict[str, Any]
+    rebalances: dict[dt.date, dict[str, Any]]
+    events: list[dict[str, Any]]
+    cash: float
+    positions: dict[str, float]
+    settings: dict[str, Any]
+    data: dict[str, Any]
+
+    @classmethod
+    def of(
+        cls, name: str, finished: Any, prices: pd.DataFrame, settings: dict[str, Any]
+    ) -> BacktestResult:
+        """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
+        engine, ledger = finished._engine, finished._ledger
+        track = ledger.track(engine.logbook.started.toordinal())
+        sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
+        params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key != "wait"}
+        return cls(
+            strategy=name,
+            values=pd.Series(track.values, to_index(track.days), name=name),
+            trades=_trades(ledger.fills),
+            stats=performance(track, ledger.fills, engine.rates),
+            rebalances=engine.logbook.decisions,
+            events=engine.logbook.events,
+            cash=float(engine.account.cash()),
+            positions={asset: size for asset, size in sizes if size},
+            settings={**settings, **params, "frequency": engine.window.frequency},
+            data={
+                "source": prices.attrs.get("source", "a table of prices"),
+                "assets": list(prices.columns),
+                "first": prices.index[0].date(),
+                "last": prices.index[-1].date(),
+            },
+        )
+
+    @property
+    def start(self) -> dt.date:
+        """The date of the first decision."""
+        return self.stats["start"]
+
+    @property
+    def ruined(self) -> dt.date | None:
+        """The date on which the value reached zero, if it did."""
+        return self.stats["ruined"]
+
+    @property
+    def returns(self) -> pd.Series:
+        """Each bar's decimal return. After a ruin there are none, and the last is -1."""
+        days, values = self._track.until_ruin()
+        return pd.Series(values[1:] / values[:-1] - 1, to_index(days[1:]), name=self.strategy)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The target weights, in shares of value: a row per decision and a column per asset."""
+        dates = pd.DatetimeIndex(list(self.rebalances), name="date")
+        rows = [decision["weights"] for decision in self.rebalances.values()]
+        table = pd.DataFrame(rows, dates, self.data["assets"], dtype=float).fillna(0.0)
+        return table[dates >= pd.Timestamp(self.start)]
+
+    @property
+    def value_change(self) -> dict[Any, Any]:
+        """As from `ValueChange`: the decimal change after 25, 50 and 75 weeks."""
+        return value_change(self._track)
+
+    @property
+    def rolling_value_change(self) -> dict[Any, Any]:
+        """As from `RollingValueChange`."""
+        return rolling_value_change(self._track)
+
+    @property
+    def event_counts(self) -> dict[str, int]:
+        """How many events there were of each kind."""
+        return dict(Counter(event["kind"] for event in self.events))
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The value changes and the performance figures, as one flat row."""
+        changes = self.value_change
+        row = {f"change_{weeks}w": changes[weeks] for weeks in WEEKS}
+        return row | {name: self.stats[name] for name in (*FIGURES, "ruined")}
+
+    @property
+    def _track(self) -> Track:
+        return Track(to_days(self.values.index), self.values.to_numpy())
+
+    def __repr__(self) -> str:
+        title = f"BacktestResult of {self.strategy}, {self.start} to {self.stats['end']}"
+        return f"{title}\n{pd.Series(self.summary, dtype=object).to_string()}"
+
+
+class Comparison(Mapping[str, BacktestResult]):
+    """Results by strategy name, all over the same dates."""
+
+    def __init__(self, results: Mapping[str, BacktestResult]) -> None:
+        self._results = dict(results)
+
+    def __getitem__(self, name: str) -> BacktestResult:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per strategy, with the columns of `BacktestResult.summary`."""
+        rows = [result.summary for result in self._results.values()]
+        return pd.DataFrame(rows, pd.Index(list(self), name="strategy"))
+
+    def __repr__(self) -> str:
+        return self.table.to_string()
+
+
+def _trades(fills: Iterable[Fill]) -> pd.DataFrame:
+    """The parts of one purchase, or of one flip, make one row."""
+    merged: dict[tuple[int, str, float], tuple[float, float]] = {}
+    for fill in fills:
+        size, commission = merged.get((fill.day, fill.asset, fill.price), (0.0, 0.0))
+        merged[fill.day, fill.asset, fill.price] = size + fill.size, commission + fill.commission
+    rows = [(asset, size, price, paid) for (_, asset, price), (size, paid) in merged.items()]
+    table = pd.DataFrame(rows, columns=["asset", "size", "price", "commission"])
+    table.insert(0, "date", to_index([day for day, _, _ in merged]))
+    return table

@@ -1,0 +1,45 @@
+"""What a strategy would hold if it decided on the last bar."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.data.frames import as_prices
+from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.runs.backtests import run_in_cerebro
+from mcesr_bt.runs.broker import StockBroker
+from mcesr_bt.runs.catalogue import Strategy, name_of
+
+AMPLE = 1e12  # with no value given, enough that no share is too dear
+
+
+def decide_today(
+    prices: pd.DataFrame, strategy: Strategy, value: float | None = None, **params: Any
+) -> dict[str, Any]:
+    """The decision, as in `Rebalances`, and the shares that `value`, in money, would buy."""
+    if value is not None and check_number("value", value) <= 0:
+        raise InputError(f"value must be above 0, not {value!r}.")
+    prices = as_prices(prices)
+    today = {"start": prices.index[-1], "rebalance": "once"}
+    finished = run_in_cerebro(prices, strategy, StockBroker.of(value or AMPLE), params | today)
+    engine = finished._engine
+    ((date, decision),) = engine.logbook.decisions.items()
+    names = engine.market.names
+    closes = dict(zip(names, engine.market.prices.tolist(), strict=True))
+    result = {
+        "strategy": name_of(strategy),
+        "date": date,
+        "window": engine.sample.returns(pd.Index(names)).index[[0, -1]].date.tolist(),
+        "frequency": engine.window.frequency,
+        **decision,
+        "prices": {name: closes[name] for name in decision["weights"]},
+        "left_out": [name for name in names if name not in decision["weights"]],
+    }
+    if value is None:
+        return result
+    goals = {names[asset]: shares for asset, shares in engine.executor.goals.items()}
+    shares = {name: goals.get(name, 0.0) for name in decision["weights"]}
+    cash = value - sum(size * closes[name] for name, size in shares.items())
+    return result | {"value": value, "shares": shares, "cash": cash}
