@@ -74,7 +74,9 @@ class Cone:
         self.region = region
         self.variance = float(moments.cov.trace()) / len(moments.mean)
         self.unit = float(np.abs(moments.mean).max())
-        self.quadratic = moments.cov / self.variance
+        # pandas stores columns. The matrix is symmetric, and taking rows from rows is far quicker.
+        cov = moments.cov.T if moments.cov.flags.f_contiguous else moments.cov
+        self.quadratic = cov / self.variance
         if region.split:
             self.quadratic = _split(self.quadratic)
         self.size = len(self.quadratic)

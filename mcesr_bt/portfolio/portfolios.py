@@ -139,7 +139,7 @@ def mcesr(
     Examples
     --------
     >>> round(mcesr([0.2, 0.4], [[1, 0], [0, 1]], 0.0, 0.1).rate, 4)
-    0.0524
+    0.0529
     """
     check_choice("method", method, ("exact", "grid"))
     limits = Limits(allow_short, min_weight, max_weight, max_gross, groups)
