@@ -41,6 +41,7 @@ class OptimizedStrategy(RebalancingStrategy):
     """
 
     params: dict[str, Any] = {"covariance": "sample", "fallback": "gmv"}
+    _no_tangent = "No tangent portfolio exists at {rate:.2%} a year, only below {limit:.2%}."
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         raise NotImplementedError
@@ -83,10 +84,7 @@ class OptimizedStrategy(RebalancingStrategy):
             return self._solve(mean, cov, limits)
         except NoTangencyError as error:
             rate, limit = (self.periods_per_year * r for r in (error.rate, error.limit))
-            message = (
-                f"No tangent portfolio exists at {rate:.2%} a year: the usable rates end at "
-                f"{limit:.2%}. {FALLBACKS[fallback]}"
-            )
+            message = f"{self._no_tangent.format(rate=rate, limit=limit)} {FALLBACKS[fallback]}"
             if fallback == "raise":
                 raise NoTangencyError(message, rate, limit) from None
         answer = (
@@ -137,6 +135,10 @@ class MCESRStrategy(OptimizedStrategy):
     """
 
     params: dict[str, Any] = {"rf_min": 0.0, "rf_max": None}
+    _no_tangent = (
+        "No tangent portfolio is left in the interval: it starts at {rate:.2%} a year, and must "
+        "end by {limit:.2%}."
+    )
 
     def _check_params(self) -> None:
         super()._check_params()

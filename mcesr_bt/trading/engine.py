@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -21,14 +20,12 @@ from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.executor import Executor
-from mcesr_bt.trading.legs import Leg
 from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.periods import as_day
 from mcesr_bt.trading.rates import Rates
 from mcesr_bt.trading.readiness import Heartbeat, Readiness
 from mcesr_bt.trading.schedule import Schedule
-from mcesr_bt.trading.state import restore_executor, save_executor
 from mcesr_bt.trading.targets import Targets
 from mcesr_bt.trading.window import Sample, Window
 
@@ -60,7 +57,7 @@ class Engine:
         self._readiness = Readiness(market, self.window, self.logbook, params.wait)
         self._first_day = 0 if params.start is None else as_day("start", params.start)
         self._changes: dict[str, str] = {}
-        self._is_waiting = False
+        self.is_waiting = False
         self._has_joined = np.zeros(len(market.names), dtype=bool)
         self._heartbeat = Heartbeat(self._act_if_overdue)
         if self._readiness.is_live:
@@ -104,7 +101,7 @@ class Engine:
         if self.logbook.ruined is None and self.account.value() <= 0:
             self._declare_ruin()
         is_due = self.schedule.is_due(self.market.today)
-        if is_due or self._is_waiting:
+        if is_due or self.is_waiting:
             self._rebalance(is_due)
         self.executor.work()
 
@@ -136,8 +133,8 @@ class Engine:
         except McesrError as error:
             error.args = (f"{type(self._strategy).__name__}, {self.market.date}: {error}",)
             raise
-        self._is_waiting = "waiting" in self._changes
-        if self._is_waiting and not is_due:
+        self.is_waiting = "waiting" in self._changes
+        if self.is_waiting and not is_due:
             return
         self.schedule.done(self.market.today)
         targets = self._held() if weights is None else weights.to_dict()
@@ -242,28 +239,10 @@ class Engine:
         if self.market.today < self._first_day:
             start = dt.date.fromordinal(self._first_day)
             return f"The prices end before start={start}. Give an earlier start."
-        if self._is_waiting:
+        if self.is_waiting:
             return self._changes["waiting"]
         return (
             f"No two assets ever had a full window of {self.window.lookback} returns "
             f"({self.window.frequency}, or as long as the bars). Give a shorter lookback, "
             "or more prices."
         )
-
-    def save(self) -> dict[str, Any]:
-        """What a later run needs in order to go on, as data that JSON can hold."""
-        last_day, ruined = self.schedule.last_day, self.logbook.ruined
-        return {
-            "last_rebalance": last_day and dt.date.fromordinal(last_day).isoformat(),
-            "waiting": self._is_waiting,
-            "ruined": ruined and ruined.isoformat(),
-            **save_executor(self.executor, self.market.names),
-        }
-
-    def restore(self, state: dict[str, Any], orders: Iterable[tuple[Leg, Any]] = ()) -> None:
-        """Go on from `save`, before the first bar, following the orders that were open."""
-        last, ruined = state["last_rebalance"], state["ruined"]
-        self.schedule.restore(last and as_day("last_rebalance", last))
-        self._is_waiting = state["waiting"]
-        self.logbook.ruined = ruined and dt.date.fromisoformat(ruined)
-        restore_executor(self.executor, self.market.names, state, orders)

@@ -1,19 +1,25 @@
-"""What an executor must remember across a restart, as plain data keyed by asset name."""
+"""What a strategy must remember across a restart, as JSON data keyed by asset name."""
 
 from __future__ import annotations
 
+import datetime as dt
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from mcesr_bt.trading.executor import Executor, Plan
+from mcesr_bt.trading.engine import Engine
+from mcesr_bt.trading.executor import Plan
 from mcesr_bt.trading.legs import Leg
 
 
-def save_executor(executor: Executor, names: list[str]) -> dict[str, Any]:
-    plan = executor.plan
+def save(engine: Engine) -> dict[str, Any]:
+    names, executor = engine.market.names, engine.executor
+    last_day, ruined, plan = engine.schedule.last_day, engine.logbook.ruined, executor.plan
     return {
+        "last_rebalance": last_day and dt.date.fromordinal(last_day).isoformat(),
+        "waiting": engine.is_waiting,
+        "ruined": ruined and ruined.isoformat(),
         "goals": {names[asset]: float(goal) for asset, goal in executor.goals.items()},
         "exits": sorted(names[asset] for asset in executor.exits),
         "refusals": {names[asset]: count for asset, count in executor.refusals.items()},
@@ -27,23 +33,24 @@ def save_executor(executor: Executor, names: list[str]) -> dict[str, Any]:
     }
 
 
-def restore_executor(
-    executor: Executor, names: list[str], state: dict[str, Any], orders: Iterable[tuple[Leg, Any]]
-) -> None:
+def restore(engine: Engine, state: dict[str, Any], orders: Iterable[tuple[Leg, Any]]) -> None:
     """Go on from `state`, following the `orders` that were open when it was saved."""
+    names, executor = engine.market.names, engine.executor
     places = {name: asset for asset, name in enumerate(names)}
 
     def by_place(by_name: dict[str, Any]) -> dict[int, Any]:
         return {places[name]: value for name, value in by_name.items() if name in places}
 
+    last, ruined, plan = state["last_rebalance"], state["ruined"], state["plan"]
+    engine.schedule.restore(last and dt.date.fromisoformat(last).toordinal())
+    engine.is_waiting = state["waiting"]
+    engine.logbook.ruined = ruined and dt.date.fromisoformat(ruined)
     executor.goals = by_place(state["goals"])
     executor.exits = {places[name] for name in state["exits"] if name in places}
     executor.refusals.update(by_place(state["refusals"]))
-    plan = state["plan"]
     if plan and plan["shares"].keys() == places.keys():
-        shares, values = (
-            np.array([plan[key][n] for n in names]) for key in ("shares", "share_values")
-        )
-        executor.plan = Plan(shares, values, plan["value"], plan["corrections"])
+        shares = np.array([plan["shares"][name] for name in names])
+        share_values = np.array([plan["share_values"][name] for name in names])
+        executor.plan = Plan(shares, share_values, plan["value"], plan["corrections"])
     for leg, order in orders:
         executor.orders.follow(leg, order)
