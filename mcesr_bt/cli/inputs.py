@@ -74,6 +74,7 @@ class PriceSource:
             )
         if reading:
             flag = "--" + next(iter(reading)).replace("_", "-")
+            flag = "--monthfirst" if flag == "--dayfirst" and not self.dayfirst else flag
             raise InputError(f"{flag} says how to read a file, but no file was named.")
         if self.tickers:
             prices = download_prices(self.tickers, start=self.start, end=self.end)
@@ -105,7 +106,8 @@ class Names(click.Option):
 
 def is_path(arg: str) -> bool:
     # A bare word stays a name even beside a folder called SPY.
-    return os.path.exists(arg) and any(mark in arg for mark in "./\\")
+    exists = os.path.exists(arg) and any(mark in arg for mark in "./\\")
+    return exists or arg.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".gz", ".zip"))
 
 
 def split_names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:

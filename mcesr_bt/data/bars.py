@@ -16,7 +16,7 @@ def find_close(values: np.ndarray, headerless: bool) -> int | None:
         if not len(block):
             continue
         top, bottom = block.max(axis=1), block.min(axis=1)
-        highs, lows = (block.T == top).mean(axis=1), (block.T == bottom).mean(axis=1)
+        highs, lows = (top == block.T).mean(axis=1), (bottom == block.T).mean(axis=1)
         # Ties go to the usual order: open, high, low, close.
         high = max((1, 2, 0, 3), key=highs.__getitem__)
         low = max((n for n in (2, 3, 0, 1) if n != high), key=lows.__getitem__)

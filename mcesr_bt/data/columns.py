@@ -1,48 +1,18 @@
-"""Which of a table's columns hold prices, and whose they are."""
+"""What a column holds, judged by its cells: numbers, tickers, row numbers or more dates."""
 
 from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Sequence
-from typing import NamedTuple
 
-from mcesr_bt.data.export import unguard
-from mcesr_bt.data.names import DATES, PRICES, TICKERS, key, role, split_name
-from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.names import DATES, TICKERS, key, role
+from mcesr_bt.data.options import Options, option
 from mcesr_bt.data.spellings import is_date, is_missing, numbers
 from mcesr_bt.data.table import Table
-from mcesr_bt.errors import DataError, listing
 
-CHOOSE = f"Choose with {option('price_column')}."
-
-
-class Layout(NamedTuple):
-    assets: dict[str, int]
-    """The column of each asset. The name is "" if the file or the ticker column gives it."""
-    taken: tuple[str, ...] = ()
-    """The fields that were chosen from among others, such as Adj Close."""
-    ticker: int | None = None
-
-
-def find_layout(table: Table, assets: Sequence[str], options: Options, notes: Notes) -> Layout:
-    ticker = ticker_column(table, options)
-    columns = [n for n in number_columns(table, options) if n != ticker]
-    wanted = ("return",) if options.returns else PRICES
-    layout = None
-    if ticker is None and (pairs := field_pairs(table, columns, notes)):
-        layout = by_field(table, pairs, wanted, options)
-    if layout is None and not table.french:
-        column = price_column(table, columns, wanted, ticker is not None, assets, options, notes)
-        if column is not None:
-            layout = Layout({"": column}, (table.label(column),), ticker)
-    layout = layout or by_asset(table, columns, ticker, assets, notes)
-    check_one_date(table, layout)
-    return layout
-
-
-def is_whole(cells: Sequence[str]) -> bool:
-    return all(cell.isdecimal() for cell in cells)
+INDEX_NAME = re.compile(
+    r"|#|unnamed.*|index|level_0|id|row|no\.?|s\.?no|x1?|\.\.\.1", re.IGNORECASE
+)
 
 
 def is_text(table: Table, column: int, options: Options) -> bool:
@@ -53,181 +23,70 @@ def is_text(table: Table, column: int, options: Options) -> bool:
     return not any(map(numbers, set(table.cells(column))))
 
 
+def is_index(table: Table, column: int) -> bool:
+    """Whether the column numbers the rows. Sorting and filtering leave such numbers in disorder."""
+    if len(table.header) < 3 or not all(map(str.isdecimal, table.sample[column])):
+        return False
+    left, unnamed = column < table.date, bool(INDEX_NAME.fullmatch(table.header[column]))
+    if left and unnamed:
+        return True
+    first = table.sample[column][0]
+    return (
+        (left or unnamed)
+        and first in ("0", "1")
+        and all(cell == str(n) for n, cell in enumerate(table.cells(column), int(first)))
+    )
+
+
+def is_blank(table: Table, column: int) -> bool:
+    named = any(key(row[column]) != "unnamed" and row[column] for row in table.header_rows)
+    return not named and not any(table.sample[column]) and not any(table.cells(column))
+
+
 def number_columns(table: Table, options: Options) -> list[int]:
-    """The columns that could hold prices: no text, no row numbers, no nameless empty ones."""
-    columns = []
-    for n, (name, cells) in enumerate(zip(table.header, table.sample, strict=True)):
-        if n == table.date or is_text(table, n, options):
-            continue
-        nameless = key(name) == "unnamed" or not (name or any(row[n] for row in table.header_rows))
-        counter = is_whole(cells) and (
-            (n < table.date and role(name) not in PRICES)
-            or (nameless and any(table.header) and len(table.header) > 2)
-            or (key(name) in ("index", "id", "row") and cells[0] in ("0", "1"))
-        )
-        if not counter and not (nameless and not any(cells) and not any(table.cells(n))):
-            columns.append(n)
-    return columns
+    """The columns that could hold prices."""
+    return [
+        n
+        for n in range(len(table.header))
+        if not (n == table.date or is_text(table, n, options))
+        and not (is_index(table, n) or is_blank(table, n))
+    ]
 
 
 def ticker_column(table: Table, options: Options) -> int | None:
+    """The column that says which asset a row is of."""
     if options.ticker_column is not None:
         return table.find(options.ticker_column, option("ticker_column"))
     for wanted, (n, name) in itertools.product(TICKERS, enumerate(table.header)):
-        if role(name) == wanted and not all(map(is_missing, cells := table.sample[n])):
-            codes = wanted == "ticker" and is_whole([cell.lstrip("'") for cell in cells])
-            if codes or not all(numbers(cell) or is_missing(cell) for cell in cells):
+        if n != table.date and role(name) == wanted:
+            # COIN and TIC are also assets, whose columns hold prices.
+            cells = [cell.lstrip("'") for cell in table.sample[n] if not is_missing(cell)]
+            codes = wanted == "ticker" and all(map(str.isdecimal, filter(numbers, cells)))
+            if cells and (codes or not any(map(numbers, cells))):
                 return n
-    if any(table.header):
-        return None
-    words = [
-        n
-        for n, cells in enumerate(table.sample)
-        if n != table.date and is_text(table, n, options) and not re.match(r"\d+:\d", cells[0])
-    ]
-    return words[0] if words else None
+    if not any(table.header):
+        for n, sample in enumerate(table.sample):
+            if n != table.date and is_text(table, n, options) and not re.match(r"\d+:", sample[0]):
+                return n
+    return None
 
 
-def field_pairs(table: Table, columns: list[int], notes: Notes) -> dict[int, tuple[str, str]]:
-    """Each column's field and asset, where two header rows or joined names give both."""
-    for lower, upper in itertools.combinations(table.header_rows[::-1], 2):
-        # A merged cell names the columns to its right too.
-        upper = list(itertools.accumulate(upper, lambda left, cell: cell or left))
-        for fields, names in ((upper, lower), (lower, upper)):
-            pairs = {n: (fields[n], names[n]) for n in columns}
-            labels = [field for field, _ in pairs.values()]
-            grid = len(set(labels)) < len(labels) or len({name for _, name in pairs.values()}) == 1
-            known = 2 * sum(role(label) not in ("", *DATES) for label in labels) > len(labels)
-            if grid and known and all(map(all, pairs.values())):
-                return pairs
-    if any(role(table.header[n]) in PRICES[:2] for n in columns):
-        return {}
-    pairs = {n: pair for n in columns if (pair := split_name(table.header[n]))}
-    if 2 * len(pairs) <= len(columns):
-        return {}
-    for n in columns:
-        if n not in pairs:
-            notes.warn("Left out columns that name no price field", table.label(n))
-    return pairs
-
-
-def by_field(
-    table: Table, pairs: dict[int, tuple[str, str]], wanted: Sequence[str], options: Options
-) -> Layout | None:
-    """The best field of each asset."""
-    ranks = {
-        field: wanted.index(role(field)) for field, _ in pairs.values() if role(field) in wanted
-    }
-    if options.price_column is not None:
-        chosen = key(str(options.price_column))
-        ranks = {field: 0 for field, _ in pairs.values() if key(field) == chosen}
-        if not ranks:
-            return None
-    offers = sorted((ranks[field], n) for n, (field, _) in pairs.items() if field in ranks)
-    if not offers:
-        fields = listing(dict.fromkeys(field for field, _ in pairs.values()))
-        raise DataError(f"{table.name}: none of {fields} is a closing price. {CHOOSE}")
-    if len({pairs[n] for _, n in offers}) < len(offers):
-        raise DataError(
-            f"{table.name}: an asset has two columns of one name. Rename or delete one."
-        )
-    best: dict[str, int] = {}
-    for _, n in offers:
-        best.setdefault(unguard(pairs[n][1]), n)
-    taken = tuple(dict.fromkeys(pairs[n][0] for n in best.values()))
-    if len(best) == 1:
-        return Layout({"": offers[0][1]}, taken)
-    return Layout(dict(sorted(best.items(), key=lambda item: item[1])), taken)
-
-
-def price_column(
-    table: Table,
-    columns: list[int],
-    wanted: Sequence[str],
-    long: bool,
-    assets: Sequence[str],
-    options: Options,
-    notes: Notes,
-) -> int | None:
-    """The one column of prices, or None if the columns are assets."""
-    if options.price_column is not None:
-        column = table.find(options.price_column, option("price_column"))
-        if column == table.date:
-            raise DataError(f"{table.name}: column {table.label(column)} holds the dates. {CHOOSE}")
-        return column
-    # By name even if it holds text, so that the error shows a cell and no other field stands in.
-    roles = {n: role(name) for n, name in enumerate(table.header) if n != table.date}
-    best = next((found for found in wanted if found in roles.values()), None)
-    ties = [n for n, found in roles.items() if found == best]
-    fields = [n for n in columns if roles[n] in (*PRICES, "return", "bar", "other")]
-    mostly_fields = len(fields) > 1 and 2 * len(fields) >= len(columns)
-    picked = any(table.header[n] in assets for n in columns)
-    if best is None:
-        if len(fields) == len(columns) > 0 and not picked:
-            names = listing(table.header[n] for n in fields)
-            what = "a return" if options.returns else "a closing price"
-            hint = " For returns, give --returns." * ("return" in roles.values())
-            raise DataError(f"{table.name}: none of {names} is {what}. {CHOOSE}{hint}")
-        return None
-    if not long and len(columns) > 1 and not mostly_fields:
-        if picked or best == "value":
-            return None
-        if len(fields) == 1:
-            others = listing(table.label(n) for n in columns if n not in ties)
-            notes.warn(
-                f"Left out {others}; if they are assets, name them with --assets", table.name
-            )
-    if len(ties) > 1:
-        names = [table.header[n] for n in ties]
-        if not long and ties == columns and len(set(names)) == len(names):
-            return None
-        names = [f"{table.header[n]} (column {n + 1})" for n in ties]
-        raise DataError(f"{table.name}: the price could be {listing(names)}. {CHOOSE}")
-    for n in columns if best != "adjusted" else ():
-        if not roles[n] and re.search("(?<!un)(adj|ajust)|复权|調整", table.header[n].lower()):
-            notes.warn(f"Did not take {table.header[n]}; see --price-column", table.name)
-    return ties[0]
-
-
-def by_asset(
-    table: Table, columns: list[int], ticker: int | None, assets: Sequence[str], notes: Notes
-) -> Layout:
-    """Every column is an asset, except those that plainly are not."""
-    if not any(table.header) and len(columns) > 1:
-        return Layout({f"#{n + 1}": n for n in columns}, (), ticker)
-    kept = {}
-    for n, label in enumerate(table.header):
-        name = unguard(label)
-        # VOL and DAY are tickers.
-        spared = name in assets or (name.isupper() and len(name) <= 4) or table.french
-        if n in columns and (spared or role(name) not in ("other", "return", *DATES)):
-            if name in kept:
-                raise DataError(f"{table.name}: two columns are named {name!r}. Rename one.")
-            kept[name] = n
-        elif n not in (table.date, ticker) and key(name) not in ("", "unnamed", "index"):
-            notes.warn("Left out columns that hold no prices", name)
-    if not kept:
-        raise DataError(f"{table.name}: no column beside the dates holds numbers. {CHOOSE}")
-    if len(kept) == 1 and (ticker is not None or kept.keys() & {"", "0"}):
-        return Layout({"": next(iter(kept.values()))}, (), ticker)
-    if ticker is not None:
-        raise DataError(f"{table.name}: the price could be {listing(kept)}. {CHOOSE}")
-    if "" in kept:
-        raise DataError(f"{table.name}: column {kept[''] + 1} has numbers but no name. Name it.")
-    return Layout(kept)
-
-
-def check_one_date(table: Table, layout: Layout) -> None:
+def check_one_date(table: Table, prices: list[int]) -> None:
     """Tables pasted side by side bring their own dates, which need not line up."""
-    if len(layout.assets) == 1:
-        return
-    for n, cells in enumerate(table.sample):
-        dated = n > table.date and n not in layout.assets.values() and any(map(is_date, cells))
-        if dated and n < max(layout.assets.values()):
-            if role(table.header[n]) not in DATES and any(map(numbers, cells)):
-                continue
+    for n in range(table.date + 1, max(prices)):
+        cells = table.sample[n]
+        named = role(table.header[n]) in DATES
+        if (
+            n in prices
+            or not (named or not any(map(numbers, cells)))
+            or not any(map(is_date, cells))
+        ):
+            continue
+        if len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]):
             pairs = zip(table.date_cells, table.cells(n), strict=True)
-            row = next((row for row, (a, b) in enumerate(pairs) if b and a != b), None)
+            row = next(
+                (row for row, (one, other) in enumerate(pairs) if other not in ("", one)), None
+            )
             if row is not None:
                 raise table.error(
                     row,

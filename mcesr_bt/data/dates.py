@@ -80,7 +80,10 @@ class DateColumn:
         readings = zip(*map(spellings.dates, self.cells), strict=True)
         dmy, mdy, ymd = (as_days(list(reading)) for reading in readings)
         if self.options.dayfirst is not None:
-            return dmy if self.options.dayfirst else mdy
+            days, other = (dmy, mdy) if self.options.dayfirst else (mdy, dmy)
+            if (wrong := np.isnat(days) & ~np.isnat(other)).any():
+                raise self.error(wrong, f"is not in the order given. Check {ORDER}.")
+            return days
         days, other = sorted((dmy, mdy), key=lambda days: np.isnat(days).sum())
         unread = np.isnat(days)
         # With two-digit years, 20/01/15 could start with the year. Prices come close together,
@@ -98,6 +101,14 @@ class DateColumn:
             raise self.error(days != other, f"could be day first or month first. Give {ORDER}.")
         if re.fullmatch(r"[^\W\d]+\W*\d\d", self.cells[0]) and spacing(days) > 100:
             raise self.error(~unread, f"could be a month and a day, with no year. Give {FORMAT}.")
+        ends = (days + 1).astype("datetime64[M]") > days.astype("datetime64[M]")
+        if not (ends | unread).all():
+            # Among days, a month or a year alone is a date that was cut short.
+            for n in np.flatnonzero(ends):
+                if str(days[n])[-2:] not in self.cells[n]:
+                    raise self.error(
+                        days == days[n], "has no day, but others do. Correct the line."
+                    )
         return days
 
     def as_numbers(self) -> np.ndarray:
@@ -120,8 +131,9 @@ class DateColumn:
         counts = self.as_numbers()
         size = np.nanmedian(np.abs(counts))
         per_second = next((10**n for n in (0, 3, 6) if size < 10 ** (10 + n)), 10**9)
-        # Rounding to a millisecond first keeps 23:59:59.999 in its day and midnight in its own.
-        seconds = np.floor(np.round(counts / per_second, 6))
+        # In whole numbers, since a float would round a day's last nanosecond into the next day.
+        wholes = (re.fullmatch(r"(-?\d{1,20})(\.\d+)?", cell) for cell in self.cells)
+        seconds = np.array([int(found[1]) // per_second if found else np.nan for found in wholes])
         # A cell in another unit lands centuries away, or alone in January 1970.
         stray = np.abs(seconds) > 7e9
         if not ((np.abs(seconds) > 5e6) & (np.abs(seconds) < 1e8)).any():
@@ -134,11 +146,12 @@ class DateColumn:
 
     def local_days(self, stamps: pd.DatetimeIndex) -> np.ndarray:
         """East of Greenwich, a day's first moment is the evening before in UTC."""
-        if self.options.timezone:
+        # Midnight UTC throughout is a way to write days, in any market.
+        if self.options.timezone and not stamps.is_normalized:
             stamps = stamps.tz_convert(self.options.timezone)
         elif (late := stamps.hour >= 10).all():
-            sundays = stamps.dayofweek == 6
-            if sundays.any() and not stamps.dayofweek.isin([4, 5]).any():
+            sundays = stamps.day_of_week == 6
+            if sundays.any() and not stamps.day_of_week.isin([4, 5]).any():
                 raise self.error(
                     sundays & late,
                     "is a Sunday in UTC, and no bar is on a Friday, so the market's days differ "

@@ -9,8 +9,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from mcesr_bt.data.names import DATES, role
-from mcesr_bt.data.options import Options
+from mcesr_bt.data.options import Options, option
 from mcesr_bt.data.spellings import is_date, numbers
+from mcesr_bt.errors import DataError
 
 TOP_ROWS = 200
 # yfinance writes three header rows.
@@ -44,8 +45,13 @@ def find_start(rows: list[str], options: Options) -> Start | None:
         if any(separator in rows[n] for n in top)
         and (start := scan(((n, rows[n]) for n in top), separator, options))
     ]
-    # A title can hold a date and another separator, but the data comes after it.
-    return max(starts, key=lambda start: max(start.rows), default=None)
+
+    def dated_rows(start: Start) -> int:
+        cells = (split(rows[n], start.separator) for n in top if start.separator in rows[n])
+        return sum(is_date(row[start.date], True) for row in cells if start.date < len(row))
+
+    # A title or a footer can hold a date and another separator.
+    return max(starts, key=dated_rows) if len(starts) > 1 else next(iter(starts), None)
 
 
 def scan(top: Iterable[tuple[int, str]], separator: str, options: Options) -> Start | None:
@@ -96,8 +102,8 @@ def unnamed_date(cells: list[str], options: Options) -> int | None:
     if options.date_column is not None:
         j = find_column([""] * len(cells), options.date_column)
         return j if j is not None and is_date(cells[j], True) else None
-    if options.date_format and re.search(r"\d", cells[0]) and not any(map(is_date, cells[1:2])):
-        return 0 if all(not cell or numbers(cell) for cell in cells[-1:]) else None
+    if options.date_format and re.search(r"\d", cells[0]) and numbers(cells[1]):
+        return 0
     # Further right, a run of digits is more likely a volume than a date.
     return next(
         (j for j, cell in enumerate(cells) if (j < 2 or not numbers(cell)) and is_date(cell)), None
@@ -112,3 +118,39 @@ def find_column(header: list[str], wanted: str | int) -> int | None:
             return names.index(text)
         text = text.casefold()
     return int(text) - 1 if text.isdecimal() and 1 <= int(text) <= len(header) else None
+
+
+def find_header(
+    name: str, rows: list[str], start: Start, options: Options
+) -> tuple[list[str], list[list[str]]]:
+    """The row that names the columns, and all the rows near it that hold labels."""
+    *above, (_, data) = start.rows.items()
+    date, near = start.date, dict(above[-HEADER_ROWS:])
+    labels = {n: row[:date] + row[date + 1 :] for n, row in near.items()}
+    labelled = [n for n in near if any(labels[n])]
+    by_number = str(options.date_column).isdecimal()
+    named = [n for n in labelled if not by_number and date in date_columns(near[n], options)]
+    # A title with a comma in it is narrower than the data, and names fewer fields.
+    wide = sorted(
+        (n for n in labelled if len(near[n]) >= len(data) - 1),
+        key=lambda n: (len(near[n]) >= len(data), sum(bool(role(cell)) for cell in labels[n])),
+    )
+    if not named and not wide:
+        return [""] * len(data), []
+    line = (named or wide)[-1]
+    for n in [n for n in near if n >= line and n not in named]:
+        # A data row with a spoilt date must not pass for a header. Tickers can be whole numbers.
+        values = list(filter(numbers, labels[n]))
+        stamp = "".join(near[n][date : date + 1])
+        tickers = all(map(str.isdecimal, values)) and not re.search(r"\d", stamp)
+        if values and (not tickers or (named and stamp)):
+            raise DataError(
+                f"{name}, line {n + 1}: {stamp!r} is not a date. "
+                f"Correct the line, or give {option('date_format')}."
+            )
+    header = near[line]
+    # R quotes its header, and gives its row labels no name.
+    if rows[line].startswith('"') and len(header) == len(data) - 1 and not named:
+        return ["", *header], []
+    header += [""] * (date + 1 - len(header))
+    return header, [near[n] + [""] * (len(header) - len(near[n])) for n in labelled]

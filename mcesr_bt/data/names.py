@@ -1,5 +1,7 @@
 """The table of column names. To support another provider or language, add its words here."""
 
+# ruff: noqa: RUF001
+
 from __future__ import annotations
 
 import functools
@@ -18,9 +20,9 @@ NAMES = {
         日付, 日付け, 날짜, 일자""",
     "time": """datetime, timestamp, time, open time, time open, local time, gmt time, unix, epoch,
         snapped at, dt, ds, day, week, weekday, month, period, year, yyyymm, 时间""",
-    "ticker": """ticker, tickers, symbol, symbols, ticker symbol, stock symbol, tic, ric, isin, cusip,
-        permno, secid, code, stock code, ts code, símbolo, código, тикер, 股票代码, 证券代码, 代码,
-        銘柄コード, コード, 종목코드""",
+    "ticker": """ticker, tickers, symbol, symbols, ticker symbol, stock symbol, tic, ric, isin,
+        cusip, permno, secid, code, stock code, ts code, símbolo, código, тикер, 股票代码,
+        证券代码, 代码, 銘柄コード, コード, 종목코드""",
     "name": """name, asset, stock, security, instrument, company, fund, coin, pair, variable,
         unique id, nombre, ativo, 名称, 股票名称, 銘柄, 종목명""",
     "adjusted": """adj close, adjusted close, close adj, close adjusted, adjusted, adj price,
@@ -28,8 +30,8 @@ NAMES = {
         adjusted closing price, adjustment close, total return index, cierre ajustado,
         fechamento ajustado, clôture ajustée, cours ajusté, chiusura aggiustata, ber. schluss,
         bereinigter schlusskurs, 复权收盘价, 复权净值, 調整後終値, 終値調整値, 수정종가""",
-    "close": """close, closing, close price, closing price, price close, close/last, px last, clsprc,
-        cierre, precio de cierre, fechamento, clôture, chiusura, schluss, schlusskurs, slot,
+    "close": """close, closing, close price, closing price, price close, close/last, px last,
+        clsprc, cierre, precio de cierre, fechamento, clôture, chiusura, schluss, schlusskurs, slot,
         slotkoers, zamknięcie, stängningskurs, slutkurs, kapanış, закрытие, цена закрытия, 收盘,
         收盘价, 收盤, 收盤價, 終値, 종가""",
     "price": """price, prices, last price, prc, dlyprc, último, dernier, zuletzt, letzter, laatste,
@@ -62,7 +64,7 @@ ROLES = {key(name): role for role, names in NAMES.items() for name in names.spli
 @functools.lru_cache(maxsize=4096)
 def role(name: str) -> str:
     """What a column of this name holds, or "". A unit may follow: `Close (USD)`."""
-    return ROLES.get(key(name)) or ROLES.get(key(re.sub(r"[(\[（].*", "", name)), "")  # noqa: RUF001
+    return ROLES.get(key(name)) or ROLES.get(key(re.sub(r"[(\[（].*", "", name)), "")
 
 
 def split_name(name: str) -> tuple[str, str] | None:

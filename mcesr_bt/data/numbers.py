@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.options import Options, option
-from mcesr_bt.data.spellings import MISSING, is_missing, numbers
+from mcesr_bt.data.spellings import CURRENCY, MISSING, is_missing, numbers
 from mcesr_bt.data.table import Table
 
 NA_VALUES = [*MISSING, *map(str.upper, MISSING), "NaN", "None", "Null"]
@@ -30,7 +30,7 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarr
     if mark and all(any(map(is_plain, table.sample[column])) for column in columns):
         # Plain numbers are pandas' work. Anything else makes it fail, and is read cell by cell.
         with contextlib.suppress(ValueError):
-            long = OLD_PANDAS and re.search(r"[\d.,]{17}", "\n".join(cells_in(table)))
+            long = EXACT and any(len(cell) > 16 for n in columns for cell in table.sample[n])
             values = parse(
                 table,
                 columns,
@@ -47,10 +47,6 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarr
 def is_plain(cell: str) -> bool:
     """pandas would turn a column of True and False into ones and zeros."""
     return cell[-1:].isdigit() or is_missing(cell)
-
-
-def cells_in(table: Table) -> Iterator[str]:
-    return itertools.chain.from_iterable(table.sample)
 
 
 def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
@@ -79,8 +75,8 @@ def marks_shown(cells: Iterable[str]) -> Iterator[str]:
 def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray:
     try:
         frame = parse(table, columns, dtype=object, na_filter=False)
-    except pd.errors.ParserError as error:
-        raise table.error(0, f"the table that starts here is not valid CSV ({error}).") from None
+    except pd.errors.ParserError as fault:
+        raise table.error(0, f"the table that starts here is not valid CSV ({fault}).") from None
     codes, cells = pd.factorize(frame.to_numpy().ravel())
     absent = [is_missing(cell) or cell.strip() in options.missing for cell in cells]
     readings = [{} if gone else numbers(cell) for cell, gone in zip(cells, absent, strict=True)]
@@ -110,6 +106,13 @@ def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray
         raise error(
             code, f"is not a number. If it means no value, name it with {option('missing')}."
         )
+    signs = [re.findall(CURRENCY, cell)[:1] for cell in cells]
+    if len({sign[0] for sign in signs if sign}) > 1:
+        for column in codes.reshape(frame.shape).T:
+            signed = [code for code in pd.unique(column) if signs[code]]
+            for code in signed:
+                if signs[code] != signs[signed[0]]:
+                    raise error(code, "is in another currency than the lines above. Convert it.")
     return values[codes].reshape(frame.shape)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -11,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.columns import find_layout
 from mcesr_bt.data.dates import spacing
 from mcesr_bt.data.files import MAX_CELLS, File, as_paths, check_limit, read_files
-from mcesr_bt.data.reshape import read_frame
+from mcesr_bt.data.layout import find_layout
 from mcesr_bt.data.names import role
 from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.reshape import read_frame
 from mcesr_bt.data.returns import compound
 from mcesr_bt.data.selection import as_names, as_span, find_asset, select
 from mcesr_bt.data.table import read_table
@@ -86,8 +85,22 @@ def read_prices(
     The index, "date", holds ascending days with no time zone. `attrs["source"]` describes the
     data in a line. Whatever is ambiguous raises `DataError`.
     """
-    given = locals() | {"missing": as_names(missing), "returns": returns or bool(returns_unit)}
-    options = Options(**{field.name: given[field.name] for field in dataclasses.fields(Options)})
+    options = Options(
+        returns=returns or returns_unit is not None,
+        returns_unit=returns_unit,
+        bridge_gaps=bridge_gaps,
+        price_column=price_column,
+        date_column=date_column,
+        ticker_column=ticker_column,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        timezone=timezone,
+        decimal=decimal,
+        missing=as_names(missing),
+        repeats=repeats,
+        encoding=encoding,
+        sheet=sheet,
+    )
     wanted, last, notes = as_names(assets), as_span(start, end)[1], Notes()
     paths = as_paths(source)
     parts = rename_twins(

@@ -12,10 +12,10 @@ import pandas as pd
 from mcesr_bt.data.columns import number_columns
 from mcesr_bt.data.dates import read_dates
 from mcesr_bt.data.files import as_paths, read_files
-from mcesr_bt.data.reshape import one_per_key
 from mcesr_bt.data.header import find_column
 from mcesr_bt.data.numbers import percent_signs, read_numbers
 from mcesr_bt.data.options import Notes, Options
+from mcesr_bt.data.reshape import one_per_key
 from mcesr_bt.data.returns import SENTINELS, periods_per_year
 from mcesr_bt.data.selection import as_names
 from mcesr_bt.data.table import Table, read_table
@@ -78,7 +78,7 @@ def read_rates(
         days = read_dates(table, options, notes)
         values = read_numbers(table, [position], options)
         values[np.isin(values, SENTINELS)] = np.nan
-        values = as_annual(table, position, days, values, percent)
+        values = as_annual(table, position, days, values, percent, options)
         keys, values = one_per_key(table, days.astype(int), values, options)
     except DataError as error:
         if re.search(r"--(?!rates-)[a-z]", str(error)):
@@ -117,19 +117,15 @@ def rate_column(table: Table, column: str | int | None, options: Options) -> int
 
 
 def as_annual(
-    table: Table, column: int, days: np.ndarray, values: np.ndarray, percent: bool
+    table: Table, column: int, days: np.ndarray, values: np.ndarray, percent: bool, options: Options
 ) -> np.ndarray:
     name = table.label(column)
-    # French's factors are known by their names too, since people cut the title off.
-    if table.french or (name == "RF" and find_column(table.header, "Mkt-RF") is not None):
-        factor = find_column(table.header, "Mkt-RF")
-        if not table.french and factor is not None:
-            sizes = np.abs(read_numbers(table, [factor], Options()))
-            percent = percent or bool((sizes > 1).any())
-            if not percent and (sizes > HIGHEST).mean() > 0.05:
-                raise table.error(0, f"the factors may be in percent. If so, give {PERCENT}.")
-            return values * periods_per_year(days) / (100 if percent else 1)
+    if table.french:
         return values * periods_per_year(days) / 100
+    # French's factors without their title. No decimal return of the market has reached 0.4.
+    if name == "RF" and (market := find_column(table.header, "Mkt-RF")) is not None:
+        percent = percent or bool((np.abs(read_numbers(table, [market], options)) > 0.4).any())
+        return values * periods_per_year(days) / (100 if percent else 1)
     if percent or percent_signs(table, [column])[0]:
         return values / 100
     large = np.abs(values[:, 0]) > HIGHEST

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.bars import find_close
-from mcesr_bt.data.columns import CHOOSE, Layout
 from mcesr_bt.data.dates import read_dates
 from mcesr_bt.data.export import unguard
 from mcesr_bt.data.files import MAX_CELLS, check_limit
+from mcesr_bt.data.layout import CHOOSE, Layout
 from mcesr_bt.data.numbers import percent_signs, read_numbers
 from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.returns import SENTINELS, are_returns, find_unit
+from mcesr_bt.data.returns import SENTINELS, are_gross_returns, are_returns, find_unit
 from mcesr_bt.data.table import Table
 from mcesr_bt.errors import DataError, listing
 
@@ -29,6 +27,8 @@ def read_frame(
     names, columns = list(layout.assets), list(layout.assets.values())
     days = read_dates(table, options, notes)
     values = read_numbers(table, columns, options)
+    if layout.taken and np.isnan(values).all():
+        raise DataError(f"{table.name}: column {layout.taken[0]} holds no value. {CHOOSE}")
     returns = options.returns or table.french
     if not any(table.header) and names != [""]:
         names, columns, values = name_by_position(table, layout, stem, days, values, notes)
@@ -37,7 +37,8 @@ def read_frame(
         if close is not None:
             raise DataError(
                 f"{table.name}: the columns look like one asset's open, high, low and close, with "
-                f"{names[close]} as the close. {CHOOSE} If they are assets, name them with --assets."
+                f"{names[close]} as the close. {CHOOSE} "
+                "If they are assets, name them with --assets."
             )
     if returns:
         values = as_returns(table, columns, days, values, options, notes)
@@ -91,6 +92,11 @@ def as_prices(table: Table, columns: list[int], values: np.ndarray, notes: Notes
             f"the values of {labels} look like returns, not prices. "
             f"If the table holds returns, give --returns (returns=True){rest}.",
         )
+    # Only a warning, because a pegged currency looks the same.
+    if are_gross_returns(values):
+        notes.warn(
+            "The prices look like 1 + return; if so, subtract 1 and give --returns", table.name
+        )
     unusable = values <= 0
     if unusable.any():
         line = table.lines[unusable.any(axis=1).argmax()]
@@ -128,7 +134,7 @@ def as_returns(
     return returns
 
 
-def read_tickers(table: Table, column: int) -> tuple[np.ndarray, Sequence[str]]:
+def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's position among the tickers, and the tickers as first spelled."""
     codes, cells = pd.factorize(np.array(table.cells(column), dtype=object))
     # Spreadsheets put an apostrophe before a code that must stay text.

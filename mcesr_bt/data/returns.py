@@ -26,6 +26,15 @@ def are_returns(values: np.ndarray) -> np.ndarray:
     return found
 
 
+def are_gross_returns(values: np.ndarray) -> bool:
+    """Whether every column scatters around 1 with no memory, as 1 + return does."""
+    for column in values.T:
+        gaps = column[~np.isnan(column)] - 1
+        if len(gaps) < 30 or not gaps[1:] @ gaps[:-1] < 0.4 * (gaps @ gaps):
+            return False
+    return True
+
+
 def periods_per_year(days: np.ndarray) -> float:
     gap = spacing(days)
     usual = {4: 252, 10: 52, 45: 12, 135: 4, 400: 1}
@@ -38,19 +47,21 @@ def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
     columns = [column for column in columns if len(column)]
     if not columns:
         return "decimal"
-    year = periods_per_year(days)
-    risks = np.array([column.std() for column in columns]) * np.sqrt(year)
-    # The least yearly gain that each column's mean shows beyond doubt.
-    gains = year * np.array([c.mean() - 2 * c.std() / np.sqrt(len(c)) for c in columns])
+    root = np.sqrt(periods_per_year(days))
     lowest, highest = np.nanmin(values), np.nanmax(values)
-    # No asset loses more than everything, and none is both this calm and ever that bad.
-    if lowest < -1 and risks.min() > 0.75:
+    # Annual volatility, as decimals. Quartiles keep one bad cell from deciding.
+    risk = root * np.median([np.ptp(np.quantile(c, [0.25, 0.75])) / 1.35 for c in columns])
+    if lowest < -1 and risk > 2.5:
         return "percent"
-    if lowest < -1 and np.median(risks) > 3:
-        return "percent"
-    # In percent these would all be calmer than short bonds, and gain less than cash.
-    calm = np.median(risks) < 1 and risks.max() < 2 and gains.max() < 1
-    if calm and (-1 <= lowest < 0 or 0 <= lowest <= highest < 0.1):
+    # In percent, only cash is this calm, and cash gives itself away by hardly ever losing.
+    calm = risk < 1 and root * max(c.std() for c in columns) < 2.5
+    risky = any(
+        c.min() < 0 and c.mean() / c.std() < 1.5 / root + 2 / np.sqrt(len(c))
+        for c in columns
+        if np.ptp(c)
+    )
+    enough = len(values) >= 24 or max(highest, -lowest) <= 0.1
+    if lowest >= -1 and calm and risky and enough:
         return "decimal"
     raise DataError(
         f"{name}: the returns run from {lowest:g} to {highest:g}, which does not show whether "
@@ -91,4 +102,4 @@ def day_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
         return earlier + pd.offsets.MonthEnd(0) if (dates.day >= 25).all() else earlier
     if gap > 4:
         return first - pd.Timedelta(days=round(gap))
-    return first - (pd.Timedelta(days=1) if (dates.dayofweek == 6).any() else pd.offsets.BDay())
+    return first - (pd.Timedelta(days=1) if (dates.day_of_week == 6).any() else pd.offsets.BDay())

@@ -34,7 +34,8 @@ CURRENCY = (
 DRESSING = re.compile(rf"^'|^=\"|\"$|\s*{CURRENCY}\s*|\s*%$")
 NUMBERS = {
     mark: re.compile(
-        rf"[+-]?(?=\{mark}?\d)(\d*|[1-9]\d{{0,2}}([{group} '\u2019]\d{{2,3}})*[{group} '\u2019]\d{{3}})"
+        rf"[+-]?(?=\{mark}?\d)"
+        rf"(\d*|[1-9]\d{{0,2}}([{group} '\u2019]\d{{2,3}})*[{group} '\u2019]\d{{3}})"
         rf"(\{mark}\d*)?([eE][+-]?\d+)?",
         re.ASCII,
     )
@@ -43,7 +44,7 @@ NUMBERS = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().lower() in MISSING
+    return cell.strip(" \t\xa0$€£").lower() in MISSING
 
 
 def numbers(cell: str) -> dict[str, float]:
@@ -79,7 +80,8 @@ MONTHS = (
 MONTH_STARTS = {start: n for n, starts in enumerate(MONTHS, 1) for start in starts.split()}
 CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
-    r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?|(?:z|[+-]\d\d:\d\d)$"
+    r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
+    r"|(?:z|[+-]\d\d:\d\d|(?<=\d{4}) \d\d\.\d\d\.\d\d)$"
 )
 FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[年月日년월일']"
@@ -95,7 +97,7 @@ def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date
         return None
     number = int(year)
     if len(year) == 2:
-        number += 2000 if 2000 + number <= datetime.date.today().year + 1 else 1900
+        number += 2000 if 2000 + number <= datetime.date.today().year else 1900
     try:
         last = calendar.monthrange(number, int(month))[1]
         date = datetime.date(number, int(month), last if day is None else int(day))
@@ -157,6 +159,6 @@ def named(month: int, digits: list[str], number_first: bool) -> Readings:
 
 def is_date(cell: str, expected: bool = False) -> bool:
     """Whether a cell is a date. What could as well be a price counts only where one is expected."""
-    if re.fullmatch(r"\d{4,5}(\.\d+)?|-?\d{7,}\.\d+|-\d{7,}|0", cell):
+    if re.fullmatch(r"\d{4,5}(\.\d+)?|\d{9,}\.\d+|-\d{7,}(\.\d+)?|0", cell):
         return expected
     return any(dates(cell)) or bool(re.fullmatch(r"\d{9,19}", cell))

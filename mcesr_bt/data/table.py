@@ -11,14 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcesr_bt.data.files import MAX_COLUMNS, MAX_LINES, File, check_limit
-from mcesr_bt.data.header import HEADER_ROWS, Start, date_columns, find_column, find_start, split
-from mcesr_bt.data.names import role
+from mcesr_bt.data.header import Start, find_column, find_header, find_start, split
 from mcesr_bt.data.options import Notes, Options, option
 from mcesr_bt.data.spellings import is_date, numbers
 from mcesr_bt.data.text import as_texts
 from mcesr_bt.errors import DataError, listing
 
 FRENCH = re.compile(r"This file was created.* database|Missing data are indicated by -99")
+WRAPPED = re.compile(r'"([^"]|"")+"')
 
 
 @dataclass
@@ -69,7 +69,7 @@ def cells_of(rows: list[str], separator: str, column: int) -> list[str]:
 
 def read_table(file: File, options: Options, notes: Notes) -> Table:
     """The one table in a file."""
-    found = []
+    found, rows = [], []
     for name, text in as_texts(file, options, notes).items():
         check_limit(name, text.count("\n"), MAX_LINES, "lines")
         try:
@@ -81,6 +81,8 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
     if len(found) > 1:
         names = listing(name for name, _, _ in found)
         raise DataError(f"Several sheets hold dates: {names}. Choose with {option('sheet')}.")
+    if not found and sum(bool(row.strip()) for row in rows) < 2:
+        raise DataError(f"{file.name} has no rows of data. Save or download it again.")
     if not found:
         named = "" if options.date_column is None else f" {options.date_column!r}"
         raise DataError(
@@ -94,6 +96,9 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
 def as_rows(name: str, text: str) -> list[str]:
     """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
     rows = text.split("\n")
+    # A spreadsheet that expects another separator saves each whole line as one quoted cell.
+    if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
+        rows = [row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows]
     opened = None
     for n, row in enumerate(rows if '"' in text else ()):
         if row.count('"') % 2 == 0:
@@ -110,23 +115,17 @@ def as_rows(name: str, text: str) -> list[str]:
 
 def cut_table(name: str, rows: list[str], start: Start, options: Options, notes: Notes) -> Table:
     separator, date, first = start.separator, start.date, max(start.rows)
-    header, header_rows = find_header(name, start, options)
+    header, header_rows = find_header(name, rows, start, options)
     check_limit(name, len(header), MAX_COLUMNS, "columns")
     french = any(header) and any(map(FRENCH.search, rows[:first]))
-    # R quotes its header and leaves out the name of the row labels.
-    quoted = len(start.rows) > 1 and rows[list(start.rows)[-2]].startswith('"')
-    if quoted and date == 0 and len(header) == len(start.rows[first]) - 1 and not role(header[0]):
-        header, header_rows = ["", *header], []
-    header += [""] * (date + 1 - len(header))
 
     body = rows[first:]
     cells = cells_of(body, separator, date)
     end = len(body)
     if french:
         # The same portfolios follow in other tables: equal weighted, annual, sizes.
-        end = next((n for n, cell in enumerate(cells) if not cell.isdigit()), end)
-        if (more := next((c for c in cells[end : end + 3] if c), "")).isdigit():
-            end = len(body) if len(more) == len(cells[0]) else end
+        others = ((n, split(body[n], separator)) for n in range(end) if not cells[n].isdigit())
+        end = next((n for n, row in others if any(row) and not any(map(numbers, row))), end)
     while end > 1 and is_footer(cells[end - 1], split(body[end - 1], separator)):
         end -= 1
         if any(map(numbers, split(body[end], separator))):
@@ -137,8 +136,8 @@ def cut_table(name: str, rows: list[str], start: Start, options: Options, notes:
     odd = {cell for cell in set(cells[:end]) if not cell[:1].isdigit() and not is_date(cell, True)}
     for n in [n for n in range(end) if cells[n] in odd] if odd else ():
         row = split(body[n], separator)
-        keep[n] = any(row) and not row[0].startswith("# ") and row not in start.rows.values()
-        keep[n] |= n == 0
+        comment = row[0].startswith("#") and not any(map(numbers, row))
+        keep[n] = n == 0 or (any(row) and not comment and row not in start.rows.values())
     table = Table(
         name,
         separator,
@@ -160,32 +159,6 @@ def is_footer(date: str, cells: list[str]) -> bool:
     return not mistyped and not is_date(date, True)
 
 
-def find_header(name: str, start: Start, options: Options) -> tuple[list[str], list[list[str]]]:
-    *above, (_, data) = start.rows.items()
-    date = start.date
-    near = above[-HEADER_ROWS:]
-    labelled = [(n, row) for n, row in near if any(row[:date] + row[date + 1 :])]
-    named = [(n, row) for n, row in labelled if date in date_columns(row, options)]
-    if options.date_column is not None and str(options.date_column).isdecimal():
-        named = []
-    # A title with a comma in it is narrower than the data.
-    wide = [(n, row) for n, row in labelled if len(row) >= len(data) - 1]
-    if not named and not wide:
-        return [""] * len(data), []
-    line, header = (named or sorted(wide, key=lambda item: sum(map(bool, map(role, item[1])))))[-1]
-    for n, row in near:
-        # A data row with a spoilt date must not pass for a header. Tickers can be whole numbers.
-        values = [cell for cell in row[:date] + row[date + 1 :] if numbers(cell)]
-        stamp = "".join(row[date : date + 1])
-        whole = all(map(str.isdecimal, values)) and not re.search(r"\d", stamp)
-        if values and n >= line and (n, row) not in named and (not whole or (named and stamp)):
-            raise DataError(
-                f"{name}, line {n + 1}: {stamp!r} is not a date. "
-                f"Correct the line, or give {option('date_format')}."
-            )
-    return header, [row + [""] * (len(header) - len(row)) for _, row in labelled]
-
-
 def check_widths(table: Table, notes: Notes, finished: bool) -> None:
     """A cell too many or too few moves prices into the wrong column."""
     separator, width = table.separator, len(table.header)
@@ -195,7 +168,7 @@ def check_widths(table: Table, notes: Notes, finished: bool) -> None:
             for row in table.rows
         ]
     )
-    for n in np.flatnonzero(widths > width):
+    for n in np.flatnonzero(widths > width).tolist():
         if any(split(table.rows[n], separator)[width:]):
             raise table.error(
                 n,
