@@ -57,6 +57,8 @@ def _by_least_squares(cone: Cone, rate: float) -> Iterator[Mask]:
         return
     whitened = lapack.dtrtrs(factor, np.vstack([normals, at_rate(cone.linear, rate)]).T, lower=1)[0]
     whitened /= np.linalg.norm(whitened, axis=0)
+    # SciPy 1.15 stops early if it ever uses as many columns as there are rows.
+    whitened = np.vstack([whitened, np.zeros(whitened.shape[1])])
     try:
         multipliers = nnls(whitened[:, :-1], -whitened[:, -1], maxiter=10 * len(normals))[0]
     except (RuntimeError, np.linalg.LinAlgError):
