@@ -15,14 +15,6 @@ INDEX_NAME = re.compile(
 )
 
 
-def is_text(table: Table, column: int, options: Options) -> bool:
-    """Words in the sample and no number anywhere. One bad cell does not make a column text."""
-    cells = table.sample[column]
-    if any(map(numbers, cells)) or all(is_missing(c) or c in options.missing for c in cells):
-        return False
-    return not any(map(numbers, set(table.cells(column))))
-
-
 def is_index(table: Table, column: int) -> bool:
     """Whether the column numbers the rows. Sorting and filtering leave such numbers in disorder."""
     if len(table.header) < 3 or not all(map(str.isdecimal, table.sample[column])):
@@ -38,19 +30,26 @@ def is_index(table: Table, column: int) -> bool:
     )
 
 
-def is_blank(table: Table, column: int) -> bool:
-    named = any(key(row[column]) != "unnamed" and row[column] for row in table.header_rows)
-    return not named and not any(table.sample[column]) and not any(table.cells(column))
+def number_columns(table: Table, options: Options, ticker: int | None = None) -> list[int]:
+    """The columns that could hold prices. One bad cell does not make a column text."""
+    columns = [n for n in range(len(table.header)) if n not in (table.date, ticker)]
+    # Where the sample shows no number, the whole column decides.
+    unsure: dict[int, set[str]] = {
+        n: set() for n in columns if not any(map(numbers, table.sample[n]))
+    }
+    for row in table.split_rows(max(unsure)) if unsure else ():
+        for n, cells in unsure.items():
+            cells.add(row[n])
 
+    def has_no_prices(n: int) -> bool:
+        if any(map(numbers, unsure[n])):
+            return False
+        named = any(row[n] and key(row[n]) != "unnamed" for row in table.header_rows)
+        return not named or not all(
+            is_missing(c) or c.strip() in options.missing for c in unsure[n]
+        )
 
-def number_columns(table: Table, options: Options) -> list[int]:
-    """The columns that could hold prices."""
-    return [
-        n
-        for n in range(len(table.header))
-        if not (n == table.date or is_text(table, n, options))
-        and not (is_index(table, n) or is_blank(table, n))
-    ]
+    return [n for n in columns if not (has_no_prices(n) if n in unsure else is_index(table, n))]
 
 
 def ticker_column(table: Table, options: Options) -> int | None:
@@ -66,28 +65,24 @@ def ticker_column(table: Table, options: Options) -> int | None:
                 return n
     if not any(table.header):
         for n, sample in enumerate(table.sample):
-            if n != table.date and is_text(table, n, options) and not re.match(r"\d+:", sample[0]):
+            words = not any(numbers(cell) or is_missing(cell) for cell in sample)
+            if n != table.date and words and not re.match(r"\d+:", sample[0]):
                 return n
     return None
 
 
 def check_one_date(table: Table, prices: list[int]) -> None:
     """Tables pasted side by side bring their own dates, which need not line up."""
-    for n in range(table.date + 1, max(prices)):
-        cells = table.sample[n]
-        named = role(table.header[n]) in DATES
-        if (
-            n in prices
-            or not (named or not any(map(numbers, cells)))
-            or not any(map(is_date, cells))
-        ):
-            continue
-        if len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]):
-            pairs = zip(table.date_cells, table.cells(n), strict=True)
-            row = next(
-                (row for row, (one, other) in enumerate(pairs) if other not in ("", one)), None
-            )
-            if row is not None:
+    others = [
+        n
+        for n in sorted(set(range(table.date + 1, max(prices))) - set(prices))
+        if any(map(is_date, table.sample[n]))
+        and (role(table.header[n]) in DATES or not any(map(numbers, table.sample[n])))
+        and (len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]))
+    ]
+    for row, cells in enumerate(table.split_rows(max(others)) if others else ()):
+        for n in others:
+            if cells[n].strip() not in ("", table.date_cells[row]):
                 raise table.error(
                     row,
                     f"column {n + 1} has dates of its own, which differ from those in column "

@@ -124,7 +124,7 @@ class DateColumn:
 
     def is_epoch(self) -> bool:
         sample = self.cells[:: len(self.cells) // 20 + 1]
-        long = [cell for cell in sample if re.fullmatch(r"-?\d{9,19}(\.\d+)?", cell)]
+        long = [cell for cell in sample if re.fullmatch(r"-?[0-9]{9,19}(\.[0-9]+)?", cell)]
         return 2 * len(long) > len(sample) and not all(spellings.dates(cell)[0] for cell in long)
 
     def epochs(self) -> pd.DatetimeIndex:

@@ -13,9 +13,13 @@ from mcesr_bt.data.options import Options, option
 from mcesr_bt.data.spellings import is_date, numbers
 from mcesr_bt.errors import DataError
 
+# The comma comes last, since it is also a decimal mark.
+SEPARATORS = "\t;|,"
 TOP_ROWS = 200
 # yfinance writes three header rows.
 HEADER_ROWS = 3
+# So many dated rows in a run settle the separator.
+SURE = 5
 
 
 class Start(NamedTuple):
@@ -25,11 +29,17 @@ class Start(NamedTuple):
     date: int
 
 
+def raw_split(row: str, separator: str) -> list[str]:
+    if '"' not in row:
+        return row.split(separator)
+    # Often only the date is quoted, and plain splitting is much faster for the rest.
+    end = row.find(separator, row.rfind('"'))
+    head, rest = (row, []) if end < 0 else (row[:end], row[end + 1 :].split(separator))
+    return next(csv.reader([head], delimiter=separator, skipinitialspace=True)) + rest
+
+
 def split(row: str, separator: str) -> list[str]:
-    cells: Iterable[str] = row.split(separator)
-    if '"' in row:
-        cells = next(csv.reader([row], delimiter=separator, skipinitialspace=True))
-    return [cell.strip() for cell in cells]
+    return [cell.strip() for cell in raw_split(row, separator)]
 
 
 def find_start(rows: list[str], options: Options) -> Start | None:
@@ -37,21 +47,24 @@ def find_start(rows: list[str], options: Options) -> Start | None:
     filled = (n for n, row in enumerate(rows) if re.search(r'[^\s,;|"]', row))
     top = list(itertools.islice(filled, TOP_ROWS))
     declared = top and re.match(r'"?sep=(.)', rows[top[0]], re.IGNORECASE)
-    separators = declared[1] if declared else "\t;|,"
+    separators = declared[1] if declared else SEPARATORS
     top = top[1:] if declared else top
-    starts = [
-        start
-        for separator in separators
-        if any(separator in rows[n] for n in top)
-        and (start := scan(((n, rows[n]) for n in top), separator, options))
-    ]
-
-    def dated_rows(start: Start) -> int:
-        cells = (split(rows[n], start.separator) for n in top if start.separator in rows[n])
-        return sum(is_date(row[start.date], True) for row in cells if start.date < len(row))
-
-    # A title or a footer can hold a date and another separator.
-    return max(starts, key=dated_rows) if len(starts) > 1 else next(iter(starts), None)
+    best, most = None, -1
+    for separator in separators:
+        used = any(separator in rows[n] for n in top)
+        start = scan(((n, rows[n]) for n in top), separator, options) if used else None
+        if start is None:
+            continue
+        # A title or a footer can hold a date and another separator, so the next rows must agree.
+        after = [split(rows[n], separator) for n in top[top.index(max(start.rows)) :][:SURE]]
+        dated = sum(
+            is_date(row[start.date], True) for row in after if len(row) > max(start.date, 1)
+        )
+        if dated > most:
+            best, most = start, dated
+        if dated == SURE:
+            break
+    return best
 
 
 def scan(top: Iterable[tuple[int, str]], separator: str, options: Options) -> Start | None:

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
 def find_layout(table: Table, assets: Sequence[str], options: Options, notes: Notes) -> Layout:
     ticker = ticker_column(table, options)
-    columns = [n for n in number_columns(table, options) if n != ticker]
+    columns = number_columns(table, options, ticker)
     wanted = ("return",) if options.returns else PRICES
     layout = None
     if ticker is None and (pairs := field_pairs(table, columns, notes)):

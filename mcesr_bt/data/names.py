@@ -69,7 +69,7 @@ def role(name: str) -> str:
 
 def split_name(name: str) -> tuple[str, str] | None:
     """The field and the asset in `SPY.Adjusted`, `Close_SPY` or `('Close', 'SPY')`."""
-    if role(name):
+    if role(name) or len(name) > 100:
         return None
     pairs = []
     for gap in re.finditer(r"[\s_.,:|/-]+", name):

@@ -106,7 +106,7 @@ def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray
         raise error(
             code, f"is not a number. If it means no value, name it with {option('missing')}."
         )
-    signs = [re.findall(CURRENCY, cell)[:1] for cell in cells]
+    signs = [found[:1] for found in map(re.compile(CURRENCY).findall, cells)]
     if len({sign[0] for sign in signs if sign}) > 1:
         for column in codes.reshape(frame.shape).T:
             signed = [code for code in pd.unique(column) if signs[code]]

@@ -103,9 +103,12 @@ def read_prices(
     )
     wanted, last, notes = as_names(assets), as_span(start, end)[1], Notes()
     paths = as_paths(source)
-    parts = rename_twins(
-        [read_part(file, wanted, options, notes) for file in read_files(paths, notes)]
-    )
+    parts, cells = [], 0
+    for file in read_files(paths, notes):
+        parts.append(part := read_part(file, wanted, options, notes))
+        cells += 0 if part.frame is None else part.frame.size
+        check_limit("The joined table", cells, MAX_CELLS, "dates times assets")
+    parts = rename_twins(parts)
     offered = list(dict.fromkeys(name for part in parts for name in part.offered))
     wanted = tuple(find_asset(name, offered) for name in wanted)
     parts = [part for part in parts if part.frame is not None]

@@ -25,6 +25,7 @@ COLUMN = "--rates-column (column=)"
 PERCENT = "--rates-percent (percent=True)"
 # A decimal rate beyond this is far likelier to be in percent.
 HIGHEST = 0.25
+DOUBTFUL = 0.08
 # FRED gives these in percent, which their size does not show in years of rates near zero.
 IN_PERCENT = re.compile(r"DTB\w+|DGS\d\w*|TB\d\w+|GS\d+M?|WTB\w+|FEDFUNDS|DFF|EFFR|SOFR|\^IRX")
 # FRED dates these on the first of the month whose average they are.
@@ -99,6 +100,8 @@ def read_rates(
     notes.note(
         f"Took rates of {rates.min():.2%} to {rates.max():.2%} a year from {name}", file.name
     )
+    if not (percent or table.french) and rates.max() > DOUBTFUL:
+        notes.warn(f"These rates are high; if they are in percent, give {PERCENT}", file.name)
     notes.tell()
     rates.attrs["source"] = f"{os.path.basename(file.name)} (column {name})"
     return rates

@@ -21,7 +21,9 @@ def are_returns(values: np.ndarray) -> np.ndarray:
         column = values[:, n]
         # Values like -999 stand for missing prices.
         column = column[column > -99]
-        if len(column) and (column < 0).mean() >= 0.15:
+        # Prices adjusted by subtraction can be negative for years, but seldom change sign.
+        flips = np.count_nonzero(np.diff(column < 0)) + 1
+        if len(column) and min((column < 0).mean(), flips / len(column)) >= 0.15:
             found[n] = np.abs(column).max() < 1 or abs(column.mean()) < 0.75 * column.std()
     return found
 

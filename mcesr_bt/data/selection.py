@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import DataError, listing
@@ -79,8 +80,9 @@ def select(
         if assets:
             raise DataError(f"There is no price for {empty} on these dates. Change --assets.")
         log.warning("Left out, with no price on these dates: %s.", empty)
+    values = chosen.to_numpy(dtype=float)
     table = pd.DataFrame(
-        chosen.to_numpy(dtype=float)[rows][:, filled],
+        values if rows.all() and filled.all() else values[np.ix_(rows, filled)],
         index=pd.DatetimeIndex(chosen.index[rows].to_numpy("datetime64[ns]"), name="date"),
         columns=list(chosen.columns[filled]),
     )

@@ -41,6 +41,8 @@ NUMBERS = {
     )
     for mark, group in (".,", ",.")
 }
+PLAIN = {".": str.maketrans("", "", ", '\u2019"), ",": str.maketrans(",", ".", ". '\u2019")}
+SPLIT_BY_CURRENCY = re.compile(rf"\d\s*{CURRENCY}\s*\d")
 
 
 def is_missing(cell: str) -> bool:
@@ -50,13 +52,14 @@ def is_missing(cell: str) -> bool:
 def numbers(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark that it allows: 1,234 has two, 1,5 one."""
     text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+    if len(text) > 100:
+        return {}
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
-    if re.search(rf"\d\s*{CURRENCY}\s*\d", text):
-        return {}
-    text = DRESSING.sub("", text)
+    if text.strip("0123456789.,-"):
+        text = "" if SPLIT_BY_CURRENCY.search(text) else DRESSING.sub("", text)
     return {
-        mark: float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
+        mark: float(text.translate(PLAIN[mark]))
         for mark, pattern in NUMBERS.items()
         if pattern.fullmatch(text)
     }

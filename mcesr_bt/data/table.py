@@ -6,19 +6,27 @@ import csv
 import functools
 import itertools
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcesr_bt.data.files import MAX_COLUMNS, MAX_LINES, File, check_limit
-from mcesr_bt.data.header import Start, find_column, find_header, find_start, split
+from mcesr_bt.data.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, check_limit
+from mcesr_bt.data.header import (
+    SEPARATORS,
+    Start,
+    find_column,
+    find_header,
+    find_start,
+    raw_split,
+    split,
+)
 from mcesr_bt.data.options import Notes, Options, option
 from mcesr_bt.data.spellings import is_date, numbers
-from mcesr_bt.data.text import as_texts
+from mcesr_bt.data.text import as_rows, as_texts
 from mcesr_bt.errors import DataError, listing
 
 FRENCH = re.compile(r"This file was created.* database|Missing data are indicated by -99")
-WRAPPED = re.compile(r'"([^"]|"")+"')
 
 
 @dataclass
@@ -52,6 +60,12 @@ class Table:
     def cells(self, column: int) -> list[str]:
         return cells_of(self.rows, self.separator, column)
 
+    def split_rows(self, last: int) -> Iterator[list[str]]:
+        """Each row's cells, with empty ones added to reach column `last`."""
+        for row in self.rows:
+            cells = raw_split(row, self.separator)
+            yield cells + [""] * (last + 1 - len(cells))
+
     @functools.cached_property
     def sample(self) -> list[tuple[str, ...]]:
         """Each column's cells in a few rows from all over the table."""
@@ -61,8 +75,13 @@ class Table:
 
 
 def cells_of(rows: list[str], separator: str, column: int) -> list[str]:
+    if column == 0:
+        firsts = [row.partition(separator)[0].strip() for row in rows]
+        if '"' not in "".join(firsts):
+            return firsts
     cells = (
-        split(row, separator) if '"' in row else row.split(separator, column + 1) for row in rows
+        raw_split(row, separator) if '"' in row else row.split(separator, column + 1)
+        for row in rows
     )
     return [row[column].strip() if column < len(row) else "" for row in cells]
 
@@ -74,6 +93,8 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
         check_limit(name, text.count("\n"), MAX_LINES, "lines")
         try:
             rows = as_rows(name, text)
+            widest = max(row.count(mark) for row in rows[:20] for mark in SEPARATORS)
+            check_limit(name, widest + 1, MAX_COLUMNS, "columns")
             if start := find_start(rows, options):
                 found.append((name, rows, start))
         except csv.Error as error:
@@ -93,30 +114,10 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
     return cut_table(*found[0], options, notes)
 
 
-def as_rows(name: str, text: str) -> list[str]:
-    """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
-    rows = text.split("\n")
-    # A spreadsheet that expects another separator saves each whole line as one quoted cell.
-    if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
-        rows = [row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows]
-    opened = None
-    for n, row in enumerate(rows if '"' in text else ()):
-        if row.count('"') % 2 == 0:
-            continue
-        if opened is not None:
-            rows[opened : n + 1] = [" ".join(rows[opened : n + 1])] + [""] * (n - opened)
-            opened = None
-        elif re.search(r'(^|[,;|\t]) *"([^"]|"")*$', row):
-            opened = n
-    if opened is not None:
-        raise DataError(f"{name}, line {opened + 1}: a quote is never closed. Correct the line.")
-    return rows
-
-
 def cut_table(name: str, rows: list[str], start: Start, options: Options, notes: Notes) -> Table:
     separator, date, first = start.separator, start.date, max(start.rows)
     header, header_rows = find_header(name, rows, start, options)
-    check_limit(name, len(header), MAX_COLUMNS, "columns")
+    check_limit(name, len(header) * (len(rows) - first), MAX_CELLS, "cells")
     french = any(header) and any(map(FRENCH.search, rows[:first]))
 
     body = rows[first:]
@@ -162,11 +163,8 @@ def is_footer(date: str, cells: list[str]) -> bool:
 def check_widths(table: Table, notes: Notes, finished: bool) -> None:
     """A cell too many or too few moves prices into the wrong column."""
     separator, width = table.separator, len(table.header)
-    widths = np.array(
-        [
-            len(split(row, separator)) if '"' in row else row.count(separator) + 1
-            for row in table.rows
-        ]
+    widths = 1 + np.array(
+        [len(raw_split(r, separator)) - 1 if '"' in r else r.count(separator) for r in table.rows]
     )
     for n in np.flatnonzero(widths > width).tolist():
         if any(split(table.rows[n], separator)[width:]):

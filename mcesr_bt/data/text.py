@@ -1,4 +1,4 @@
-"""A file's bytes -> text. A workbook becomes CSV text, so one pipeline reads both."""
+"""A file's bytes -> lines. A workbook becomes CSV text, so one pipeline reads both."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from typing import Any
 from mcesr_bt.data.files import MAX_CELLS, File, check_limit
 from mcesr_bt.data.names import role
 from mcesr_bt.data.options import Notes, Options, option
+from mcesr_bt.data.spellings import is_date
 from mcesr_bt.errors import DataError, listing
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.
@@ -36,6 +37,7 @@ OTHER_FORMATS = {
     b"[{": "JSON",
     b"[[": "JSON",
 }
+WRAPPED = re.compile(r'"([^"]|"")+"')
 
 
 def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
@@ -65,6 +67,29 @@ def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     # Files joined end to end keep a byte-order mark each.
     return {file.name: text.replace("\ufeff", "").rstrip("\x1a")}
+
+
+def as_rows(name: str, text: str) -> list[str]:
+    """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
+    rows = text.split("\n")
+    # A spreadsheet that expects another separator saves each whole line as one quoted cell.
+    if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
+        rows = [row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows]
+    opened = None
+    for n, row in enumerate(rows if '"' in text else ()):
+        # A dated line is no part of a note: two stray quotes must not swallow the rows between.
+        if opened is not None and is_date(re.split(r"[,;|\t]", row)[0].strip()):
+            break
+        if row.count('"') % 2 == 0:
+            continue
+        if opened is not None:
+            rows[opened : n + 1] = [" ".join(rows[opened : n + 1])] + [""] * (n - opened)
+            opened = None
+        elif re.search(r'(^|[,;|\t]) *"([^"]|"")*$', row):
+            opened = n
+    if opened is not None:
+        raise DataError(f"{name}, line {opened + 1}: a quote is never closed. Correct the line.")
+    return rows
 
 
 def marked_encoding(data: bytes) -> str | None:

@@ -232,6 +232,11 @@ def test_limit_on_columns(read):
         read("Date" + ",A" * 50_000 + f"\n{D}" + ",1" * 50_000)
 
 
+def test_limit_on_cells(read):
+    with pytest.raises(DataError, match="250,000,000 cells"):
+        read("Date" + ",A" * 2000 + f"\n{D},1" * 130_000)
+
+
 def test_reading_imports_nothing_heavy(save):
     code = (
         "import sys; from mcesr_bt import data; data.sample_prices();"

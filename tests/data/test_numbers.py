@@ -101,6 +101,10 @@ def test_zero_and_negative_prices_are_missing(values, caplog):
     assert "count as missing: file.csv (3, from line 3)" in caplog.text
 
 
+def test_prices_adjusted_below_zero_are_not_returns(values):
+    assert values([f"{price}.5" for price in range(-8, 12)]) == [n + 0.5 for n in range(12)]
+
+
 def test_a_fault_in_a_column_not_asked_for_stops_nothing(read):
     assert read("Date,A,B\n2021-03-01,1.5,2.5\n2021-03-02,1.5,?\n", assets="a").keys() == {"A"}
 

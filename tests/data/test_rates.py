@@ -46,6 +46,13 @@ def test_percent_must_be_declared(rates, name, value):
     assert rates(text, percent=True) == {"2020-01-02": value / 100}
 
 
+def test_doubtful_rates_are_told(rates, caplog):
+    rates("DATE,x\n2020-01-02,0.05\n")
+    assert "--rates-percent" not in caplog.text
+    rates("DATE,x\n2020-01-02,0.12\n")
+    assert "--rates-percent" in caplog.text
+
+
 def test_a_percent_sign_divides_once(rates):
     text = "Datum;Zins\n13.01.2020;1,5 %\n"
     assert rates(text) == rates(text, percent=True) == {"2020-01-13": 0.015}

@@ -111,6 +111,14 @@ def test_assets_named_like_fields(read, names):
     }
 
 
+def test_a_column_is_judged_by_all_its_cells(read):
+    days = pd.date_range("2021-01-01", periods=100).strftime("%F")
+    rows = [f"{day},1.5,{'2.5' if n == 1 else 'halted'}\n" for n, day in enumerate(days)]
+    with pytest.raises(DataError, match="line 2: 'halted' in column B"):
+        read("Date,A,B\n" + "".join(rows))
+    assert read("Date,A,B\n" + "".join(rows), missing="halted")["B"] == {"2021-01-02": 2.5}
+
+
 def test_whole_prices_are_no_index(read):
     assert read(f"7203,Date,Index\n900,{D},100\n901,{E},101\n") == {
         "7203": {D: 900, E: 901},
@@ -223,6 +231,7 @@ def test_columns_by_option(read):
         (f"Date,A,B\n{D},10.5,20.25\n{E},11", "line 3: .*cut short"),
         (f"Date,A,\n{D},10,5\n{E},11,75\n", "column 3 has numbers but no name"),
         (f"Date,Close,\n{D},10,5\n{E},11,75\n", "line 2: .*no name"),
+        (f'Date,A,Note\n{D},1.5,"up\n{E},2.5,"down\n', "line 2: a quote is never closed"),
         (f"Date,A,B,C\n{ROWS}", "line 2: the row has 3 cells"),
         (f'Date,A,B\n{D},"10.5,20.25\n{E},11.5,21.25\n', "line 2: a quote is never closed"),
         (f"Date,A,B\n{D},1.5,2.5\n,3.5,4.5\n{E},5.5,6.5\n", "line 3: '' is not a date"),
