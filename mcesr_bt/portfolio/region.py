@@ -81,7 +81,8 @@ class Region:
             # Presolve cannot tell infeasible from unbounded.
             options={
                 "presolve": False,
-                "primal_feasibility_tolerance": 1e-10,
+                # Not a round number: HiGHS gives no verdict on limits that miss by exactly this.
+                "primal_feasibility_tolerance": math.pi * 1e-10,
                 "dual_feasibility_tolerance": 1e-10,
             },
         )

@@ -33,6 +33,11 @@ def test_limits_are_constraints_not_clipping():
         assert gmv(mean, cov, max_weight=cap).weights.tolist() == pytest.approx([0.4, 0.4, 0.2])
 
 
+def test_a_third_written_to_ten_places_is_a_third():
+    weights = gmv([1.0, 2.0, 3.0], np.diag([1.0, 2.0, 4.0]), max_weight=0.3333333333).weights
+    assert weights.tolist() == pytest.approx([1 / 3] * 3, abs=1e-9)
+
+
 def test_a_gross_exposure_of_one_is_long_only():
     mean, cov = market(0)
     assert gmv(mean, cov, allow_short=True).weights.min() < 0
