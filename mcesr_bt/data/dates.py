@@ -14,6 +14,7 @@ from mcesr_bt.data.options import Notes, Options, option
 from mcesr_bt.data.table import Table
 from mcesr_bt.errors import DataError
 
+DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 ORDER = "--dayfirst or --monthfirst (dayfirst=True or False)"
 FORMAT = option("date_format")
 UTC_STAMP = re.compile(r"[T ](\d\d):\d\d[\d:.]*\s*(Z|UTC|GMT|\+00:?(00)?)$")
@@ -28,7 +29,7 @@ def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
 
 def spacing(days: np.ndarray) -> float:
     """The usual number of days from one date to the next."""
-    gaps = np.diff(np.unique(days[~np.isnat(days)])) / np.timedelta64(1, "D")
+    gaps = np.diff(np.unique(days[~np.isnat(days)])) / DAY
     return float(np.median(gaps)) if len(gaps) else 1.0
 
 
@@ -101,7 +102,7 @@ class DateColumn:
             raise self.error(days != other, f"could be day first or month first. Give {ORDER}.")
         if re.fullmatch(r"[^\W\d]+\W*\d\d", self.cells[0]) and spacing(days) > 100:
             raise self.error(~unread, f"could be a month and a day, with no year. Give {FORMAT}.")
-        ends = (days + 1).astype("datetime64[M]") > days.astype("datetime64[M]")
+        ends = (days + DAY).astype("datetime64[M]") > days.astype("datetime64[M]")
         if not (ends | unread).all():
             # Among days, a month or a year alone is a date that was cut short.
             for n in np.flatnonzero(ends):
@@ -166,7 +167,7 @@ class DateColumn:
             return
         months = days.astype("datetime64[M]")
         day, month = (days - months).astype(int), months.astype(int) % 12
-        swapped = (months + (day - month)).astype("datetime64[D]") + month
+        swapped = (months + (day - month) * MONTH).astype("datetime64[D]") + month * DAY
         mended = np.where(day < 12, swapped, days)
         if in_order(mended):
             raise self.error(
