@@ -42,7 +42,14 @@ if TYPE_CHECKING:
         mcesr,
         tangent,
     )
-    from mcesr_bt.runs import BacktestResult, Comparison, backtest, compare
+    from mcesr_bt.runs import (
+        BacktestResult,
+        Comparison,
+        backtest,
+        compare,
+        optimization_table,
+        sweep,
+    )
 
 __all__ = [
     "BacktestResult",
@@ -68,9 +75,11 @@ __all__ = [
     "gmv",
     "max_sharpe",
     "mcesr",
+    "optimization_table",
     "read_prices",
     "read_rates",
     "sample_prices",
+    "sweep",
     "tangent",
 ]
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 log = logging.getLogger("mcesr_bt")
@@ -30,9 +32,8 @@ class Logbook:
         self._since_decision.append(event)
         self._counts[kind] += 1
         if self._counts[kind] <= (JUMPS_LOGGED if kind == "jump" else 1):
-            log.warning(
-                "%s", message if about_data else f"{self._owner}, {event['date']}: {message}"
-            )
+            prefix = "" if about_data else f"{self._owner}, {event['date']}: "
+            log.warning("%s%s", prefix, message, extra={"kind": kind})
 
     def note_once(self, kind: str, day: int, message: str) -> None:
         if not self._counts[kind]:
@@ -51,3 +52,17 @@ class Logbook:
             self.note(kind, when.toordinal(), message)
         if self.started is None and "waiting" not in changes:
             self.started = dt.date.fromordinal(when.toordinal())
+
+
+@contextmanager
+def unlogged(kind: str) -> Iterator[None]:
+    """Keep one kind of event out of the log. It is still recorded."""
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        return getattr(record, "kind", None) != kind
+
+    log.addFilter(is_wanted)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_wanted)

@@ -1,0 +1,25 @@
+"""The paper's tables beside ours, as text."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs.paper.common import Beside
+
+KEY = "Each cell is ours, with the paper's in brackets. Value changes come from Cerebro runs."
+
+
+def beside_table(table: Beside) -> pd.DataFrame:
+    def cell(row: str, column: str) -> str:
+        ours, paper = table.ours.at[row, column], table.paper.at[row, column]
+        if math.isnan(paper):
+            return "" if math.isnan(ours) else f"{ours:.{table.decimals[column]}f}"
+        shown = "n/a" if math.isnan(ours) else f"{ours:.{table.decimals[column]}f}"
+        return f"{shown} ({paper:g})"
+
+    rows = table.ours.index
+    return pd.DataFrame({c: [cell(row, c) for row in rows] for c in table.ours.columns}, rows)

@@ -1,0 +1,94 @@
+"""What the paper's two cases share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.errors import DataError
+from mcesr_bt.runs.backtests import backtest
+from mcesr_bt.runs.results import BacktestResult
+from mcesr_bt.trading.logbook import unlogged
+
+STATISTICS = ("mean", "risk", "minimum", "maximum")
+
+
+@dataclass(frozen=True)
+class Beside:
+    """A table of ours, and the paper's figures under the same labels. NaN is no figure."""
+
+    title: str
+    ours: pd.DataFrame
+    paper: pd.DataFrame
+    decimals: Mapping[str, int]  # per column
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        decimals: Mapping[str, int],
+        ours: Mapping[str, Sequence[Any]],
+        paper: Mapping[str, Sequence[Any]],
+    ) -> Beside:
+        """From rows of figures, in the order of `decimals`."""
+
+        def frame(rows: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+            return pd.DataFrame(list(rows.values()), list(rows), list(decimals), dtype=float)
+
+        return cls(title, frame(ours), frame(paper).reindex(list(ours)), decimals)
+
+
+@dataclass(frozen=True)
+class Replication:
+    """One case: its tables, the runs behind them, and the returns that were estimated from."""
+
+    title: str
+    tables: list[Beside]
+    notes: list[str]
+    runs: dict[str, BacktestResult]
+    returns: pd.DataFrame  # decimal, per period
+    periods_per_year: int
+    rf_max: float  # decimal, per period
+
+
+def covering(prices: pd.DataFrame, first: str, last: str, longest_gap: int) -> pd.DataFrame:
+    """The prices between two dates, if every asset has them with no gap of more days."""
+    part = prices.loc[first:last]
+    for name, closes in part.items():
+        dates = pd.DatetimeIndex([first, *closes.dropna().index, last])
+        if (dates[1:] - dates[:-1]).max().days > longest_gap:
+            raise DataError(
+                f"The paper's case needs prices from {first} to {last}, and {name} lacks some. "
+                "Give a file that covers those dates."
+            )
+    return part
+
+
+def buy_and_hold(prices: pd.DataFrame, strategy: str, **params: Any) -> BacktestResult:
+    """One purchase at the close, with no costs, no rounding and no stand-in portfolio."""
+    exact: dict[str, Any] = {"fractional": True, "cash_buffer": 0.0, "fallback": "raise"}
+    with unlogged("high-gross"):  # the paper has no cap to set
+        return backtest(prices, strategy, fill="close", rebalance="once", **exact, **params)
+
+
+def in_sample(run: BacktestResult, periods_per_year: int, unit: float) -> list[float | None]:
+    """The rate, mean and risk per period that the run decided on, times `unit`."""
+    decision = run.rebalances[run.start]
+    per_period = unit / periods_per_year
+    return [
+        decision["rate"] and decision["rate"] * per_period,
+        decision["expected_return"] * per_period,
+        decision["volatility"] * unit / periods_per_year**0.5,
+    ]
+
+
+def described(
+    title: str, returns: pd.DataFrame, printed: Sequence[Sequence[float]], decimals: int
+) -> Beside:
+    """The assets' own statistics. `printed` has a row for each of STATISTICS."""
+    ours = returns.agg(["mean", "std", "min", "max"]).to_dict("list")
+    paper = dict(zip(returns.columns, zip(*printed, strict=True), strict=True))
+    return Beside.of(title, dict.fromkeys(STATISTICS, decimals), ours, paper)
