@@ -76,7 +76,7 @@ class Watcher(bt.Analyzer):
     """What the broker did, seen without any code of ours."""
 
     def start(self):
-        self.ended, self.held, self.cash = [], {}, {}
+        self.ended, self.held, self.cash, self.value = [], {}, {}, {}
 
     def notify_order(self, order):
         if not order.alive():
@@ -86,6 +86,7 @@ class Watcher(bt.Analyzer):
         today, positions = self.strategy.datetime.date(0), self.strategy.broker.positions
         self.held[today] = {feed._name: held.size for feed, held in positions.items() if held.size}
         self.cash[today] = self.strategy.broker.getcash()
+        self.value[today] = self.strategy.broker.getvalue()
 
 
 class Run:

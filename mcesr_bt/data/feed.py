@@ -79,7 +79,7 @@ class PriceFeed(bt.feeds.PandasData):
 def _stamps(dates: Any) -> np.ndarray:
     """Dates as backtrader's numbers, to the last bit."""
     index = pd.DatetimeIndex(dates)
-    moments = index.values  # in UTC, if they have a zone
+    moments = (index if index.tz is None else index.tz_convert(None)).to_numpy()
     days = moments.astype("datetime64[D]")
     if (days == moments).all():
         return days.astype(float) + UNIX_EPOCH

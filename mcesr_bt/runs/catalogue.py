@@ -24,6 +24,7 @@ STRATEGIES: dict[str, type[RebalancingStrategy]] = {
     "mcesr": MCESRStrategy,
     "equal": EqualWeightStrategy,
 }
+SETTINGS = ("cash", "commission", "fill")
 
 
 def class_of(strategy: Strategy) -> type[RebalancingStrategy]:
@@ -54,5 +55,7 @@ def check_params(strategies: Iterable[Strategy], names: Iterable[str]) -> None:
     """Refuse a param that none of the strategies has."""
     strategies = list(strategies)
     known = {name: None for strategy in strategies for name in defaults_of(strategy)}
+    owner = "/".join(map(name_of, strategies))
     for name in names:
-        check_choice(f"{'/'.join(map(name_of, strategies))} param", name, known)
+        if name not in known:  # it may be a misspelt setting of the broker
+            check_choice(f"{owner} param", name, sorted({*known, *SETTINGS} - {name}))

@@ -47,7 +47,7 @@ def periods_per_year(days: Days) -> float:
     if measured > 200 and not is_weekend(days).any():
         return 252.0
     nearest = min((1, 4, 12, 26, 52, 252, 365), key=lambda usual: abs(measured / usual - 1))
-    return float(nearest) if abs(measured / nearest - 1) < 0.08 else measured
+    return float(nearest) if abs(measured / nearest - 1) < 0.05 else measured
 
 
 def as_day(name: str, value: Any) -> int:

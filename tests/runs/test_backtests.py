@@ -1,0 +1,160 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mcesr_bt import DataError, InputError, backtest, compare, read_prices, read_rates
+from mcesr_bt.runs.catalogue import STRATEGIES
+from mcesr_bt.runs.today import decide_today
+from mcesr_bt.strategies import GMVStrategy, MCESRStrategy
+from tests.markets import Run, cerebro_with, ragged_prices, random_prices, rule, table
+
+PRICES = random_prices(4, 160)
+SHORTS = {"allow_short": True, "max_gross": 2}
+
+
+def assert_reconciles(result, prices):
+    """Cash, positions and every day's value follow from the list of trades alone."""
+    trades, cash = result.trades, result.settings["cash"]
+    assert len(trades)
+    quoted = prices.to_numpy()[
+        prices.index.get_indexer(trades["date"]), prices.columns.get_indexer(trades["asset"])
+    ]
+    assert (trades["price"] == quoted).all()
+    amounts = trades["size"] * trades["price"]
+    paid = (amounts + trades["commission"]).groupby(trades["date"]).sum()
+    sizes = trades.pivot_table("size", "date", "asset", aggfunc="sum", fill_value=0).cumsum()
+    assert result.cash == pytest.approx(cash - paid.sum(), abs=1e-9 * result.values.max())
+    last = sizes.iloc[-1]
+    assert result.positions == pytest.approx(last[last.abs() > 1e-6].to_dict())
+
+    dates = result.values.index
+    # At the close, a trade is booked with the next bar.
+    booked = dates - pd.Timedelta(days=int(result.settings["fill"] == "close"))
+    held = sizes.reindex(booked, method="ffill").fillna(0).set_axis(dates)
+    spent = paid.cumsum().reindex(booked, method="ffill").fillna(0).to_numpy()
+    worth = (held * prices.ffill().loc[dates]).sum(axis=1)
+    np.testing.assert_allclose(result.values, cash - spent + worth, rtol=1e-7)
+    assert result.settings["allow_short"] or (sizes > -1e-6).all(axis=None)
+    assert np.isfinite(result.weights.to_numpy()).all()
+    assert all(np.isfinite(f) for name, f in result.stats.items() if isinstance(f, float))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_books_balance_on_random_ragged_markets(seed):
+    rng = np.random.default_rng(seed)
+    prices = ragged_prices(seed)
+    result = backtest(
+        prices,
+        list(STRATEGIES)[seed % 5],
+        commission=rng.choice([0, 0.001, 0.01]),
+        fill=["next", "close"][rng.integers(2)],
+        lookback=int(rng.choice([3, 8, 15])),
+        frequency=["daily", "weekly"][rng.integers(2)],
+        rebalance=["weekly", "monthly", 7][rng.integers(3)],
+        fractional=bool(rng.integers(2)),
+        **(SHORTS if seed % 2 else {}),
+    )
+    assert_reconciles(result, prices)
+    assert not {"gave-up", "unsolved"} & set(result.event_counts)
+
+
+@pytest.mark.parametrize("limits", [{}, SHORTS], ids=["long", "short"])
+@pytest.mark.parametrize(
+    "file", ["eurstx_const_daily.csv", "dj_const_daily.csv", "49_Industry_Portfolios.CSV"]
+)
+def test_the_books_balance_on_real_panels(real_data, file, limits):
+    prices = read_prices(real_data / file)
+    rebalance = "yearly" if file.startswith("49") else "quarterly"
+    for result in compare(prices, commission=0.001, rebalance=rebalance, **limits).values():
+        assert_reconciles(result, prices)
+        assert not {"gave-up", "unsolved"} & set(result.event_counts)
+
+
+def test_treasury_bills_as_the_rates(real_data):
+    rates = read_rates(real_data / "F-F_Research_Data_Factors.CSV")
+    prices = read_prices(real_data / "10_Industry_Portfolios.CSV").loc["1970":"1990"]
+    result = backtest(prices, "msr", rates=rates, rebalance="yearly")
+    # The file has 1.04% for January 1981.
+    assert result.rebalances[pd.Timestamp("1981-01-31").date()]["rate"] == pytest.approx(0.1248)
+    assert (
+        result.stats["sharpe"] < backtest(prices, "msr", rebalance="yearly").stats["sharpe"] - 0.2
+    )
+
+
+@pytest.mark.parametrize("fill", ["next", "close"])
+def test_the_result_is_that_of_a_plain_cerebro(fill):
+    prices = ragged_prices(1)
+    result = backtest(prices, commission=0.001, fill=fill, lookback=8, **SHORTS)
+    cerebro = cerebro_with(prices)
+    cerebro.broker.setcommission(commission=0.001)
+    cerebro.broker.set_coc(fill == "close")
+    run = Run(cerebro, MCESRStrategy, lookback=8, **SHORTS)
+    assert (result.rebalances, result.positions) == (run.decisions, run.positions)
+    values = pd.Series(run.analyzers.watcher.value)[result.start :]
+    np.testing.assert_allclose(result.values, values, rtol=1e-12)
+
+
+@pytest.mark.parametrize(("freq", "fill"), [("B", "next"), ("W", "close"), ("MS", "close")])
+def test_the_default_fill(freq, fill):
+    result = backtest(random_prices(3, 60, freq=freq), "equal", lookback=4)
+    assert result.settings["fill"] == fill
+    assert result.trades["date"].iloc[0] == result.values.index[int(fill == "next")]
+
+
+def test_a_result_is_small_and_its_returns_compound_to_its_values():
+    result = backtest(PRICES, lookback=8)
+    copy = pickle.loads(stored := pickle.dumps(result))
+    assert b"backtrader" not in stored
+    assert (1 + copy.returns).prod() == pytest.approx(result.values.iloc[-1] / 1e6)
+    assert "change_25w" in repr(result)
+
+
+def test_a_ruin_is_flagged_in_every_part_of_the_result():
+    prices = table(A=[100] * 30, B=[50] * 5 + [90] * 25)
+    results = compare(prices, [rule({"A": 3, "B": -2})], allow_short=True)
+    (result,), ruin = results.values(), prices.index[5].date()
+    parts = (result.stats, result.value_change, result.rolling_value_change, results.table.iloc[0])
+    assert [part["ruined"] for part in parts] == [ruin] * 4
+    assert result.returns.tolist() == [0, 0, -1]
+
+
+def test_compare_gives_each_strategy_its_params_and_all_the_latest_start():
+    class Patient(GMVStrategy):
+        params = {"lookback": 60}
+
+    prices = random_prices(4, 130, freq="W")
+    results = compare(prices, ["msr", Patient], rf=0.02)
+    assert results["msr"].settings["rf"] == 0.02
+    assert results["msr"].start == results["Patient"].start == prices.index[104].date()
+    assert list(results.table.index) == ["msr", "Patient"]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"strategy": "mcser"}, InputError, "Did you mean 'mcesr'"),
+        ({"rf": 0.02}, InputError, "Unknown mcesr param 'rf'"),
+        ({"comission": 0.001}, InputError, "Did you mean 'commission'"),
+        ({"commission": 0.1}, InputError, "write 0.001"),
+        ({"cash": 0}, InputError, "above 0"),
+        ({"fill": "open"}, InputError, "Choose from: next, close"),
+        ({}, DataError, "full window of 104 returns"),
+        ({"lookback": 8, "start": "2030-01-01"}, DataError, "earlier start"),
+    ],
+)
+def test_mistakes_are_refused(options, error, words):
+    with pytest.raises(error, match=words):
+        backtest(PRICES, **options)
+
+
+def test_todays_weights_are_what_a_backtest_decides_on_that_day():
+    result = backtest(PRICES, "tp", lookback=12, fill="close", cash=50_000)
+    today = decide_today(PRICES.loc[: str(result.start)], "tp", 50_000, lookback=12)
+    assert today["weights"] == result.rebalances[result.start]["weights"]
+    first = result.trades[result.trades["date"] == str(result.start)]
+    assert {name: size for name, size in today["shares"].items() if size} == dict(
+        zip(first["asset"], first["size"], strict=True)
+    )
+    assert today["cash"] == pytest.approx(50_000 - first["size"] @ first["price"])

@@ -1,0 +1,75 @@
+"""Mistakes are refused before the first bar, with their remedy."""
+
+import backtrader as bt
+import pandas as pd
+import pytest
+
+from mcesr_bt import InputError, LimitsError
+from mcesr_bt.strategies import GMVStrategy, MCESRStrategy, MSRStrategy
+from tests.markets import Run, cerebro_with, random_prices
+
+PRICES = random_prices(4, 3)  # too short for any decision
+RATES = pd.Series([0.02], pd.to_datetime(["2018-01-01"]))
+
+
+@pytest.mark.parametrize(
+    ("strategy", "params", "words"),
+    [
+        (GMVStrategy, {"lookbak": 52}, "Did you mean 'lookback'"),
+        (GMVStrategy, {"rf": 0.01}, "Unknown GMVStrategy param 'rf'"),
+        (GMVStrategy, {"rebalance": "montly"}, "Did you mean 'monthly'"),
+        (GMVStrategy, {"rebalance": 0}, "at least 1"),
+        (GMVStrategy, {"rebalance": 2.5}, "whole number"),
+        (GMVStrategy, {"frequency": "Weekly"}, "Did you mean 'weekly'"),
+        (GMVStrategy, {"covariance": "ledoit_wolf"}, "Did you mean 'ledoit-wolf'"),
+        (GMVStrategy, {"fallback": "GMV"}, "Did you mean 'gmv'"),
+        (GMVStrategy, {"lookback": 1}, "at least 2"),
+        (GMVStrategy, {"start": "01/02/2020"}, "a date such as"),
+        (GMVStrategy, {"start": 2020}, "a date such as"),
+        (GMVStrategy, {"allow_short": "no"}, "True or False"),
+        (GMVStrategy, {"fractional": "no"}, "True or False"),
+        (GMVStrategy, {"cash_buffer": 5}, "below 1"),
+        (GMVStrategy, {"min_trade": -1}, "at least 0"),
+        (GMVStrategy, {"max_weight": 30}, "write 0.3"),
+        (GMVStrategy, {"groups": {"g": (["A", "Z"], 0, 0.5)}}, "names Z"),
+        (GMVStrategy, {"rates": 0.02}, "Give a Series"),
+        (GMVStrategy, {"rates": 100 * RATES}, "divide them by 100"),
+        (GMVStrategy, {"rates": pd.Series([0.02])}, "not indexed by dates"),
+        (MSRStrategy, {"rf": 5}, "write rf=0.05"),
+        (MSRStrategy, {"rf": "0.05"}, "finite number"),
+        (MSRStrategy, {"rf": 0.01, "rates": RATES}, "rf would be ignored"),
+        (MCESRStrategy, {"rf_max": 5}, "write rf_max=0.05"),
+        (MCESRStrategy, {"rf_min": 0.05, "rf_max": 0.01}, "Swap them"),
+        (MCESRStrategy, {"rf_max": 0.05, "rates": RATES}, "rf_max would be ignored"),
+    ],
+)
+def test_a_mistake_is_refused_at_the_start(strategy, params, words):
+    with pytest.raises(InputError, match=words):
+        Run(cerebro_with(PRICES), strategy, **params)
+
+
+def test_limits_that_contradict_are_named():
+    groups = {"pair": (["A", "B"], 0.7, 1.0)}
+    with pytest.raises(LimitsError, match="max_weight=0.3 together with at least 0.7 in group"):
+        Run(cerebro_with(PRICES), GMVStrategy, max_weight=0.3, groups=groups)
+
+
+def test_one_asset_is_no_portfolio():
+    with pytest.raises(InputError, match="at least two assets"):
+        Run(cerebro_with(PRICES[["A"]]), GMVStrategy)
+
+
+def test_params_are_given_by_name():
+    cerebro = cerebro_with(PRICES)
+    cerebro.addstrategy(GMVStrategy, 52)
+    with pytest.raises(InputError, match="by name"):
+        cerebro.run()
+
+
+def test_a_subclass_with_params_of_its_own_is_checked_too():
+    class Mine(GMVStrategy):
+        params = (("tilt", 1),)
+
+    with pytest.raises(InputError, match="Did you mean 'tilt'"):
+        Run(cerebro_with(PRICES), Mine, tilte=2)
+    assert issubclass(Mine, bt.Strategy)
