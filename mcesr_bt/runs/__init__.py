@@ -2,5 +2,17 @@
 
 from mcesr_bt.runs.backtests import backtest, compare
 from mcesr_bt.runs.results import BacktestResult, Comparison
+from mcesr_bt.runs.search.optstrategy import optimization_table
+from mcesr_bt.runs.search.review import SweepReview, review_sweep
+from mcesr_bt.runs.search.sweeps import sweep
 
-__all__ = ["BacktestResult", "Comparison", "backtest", "compare"]
+__all__ = [
+    "BacktestResult",
+    "Comparison",
+    "SweepReview",
+    "backtest",
+    "compare",
+    "optimization_table",
+    "review_sweep",
+    "sweep",
+]

@@ -1,0 +1,194 @@
+"""`mcesr-bt sweep`."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import shlex
+import shutil
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from mcesr_bt.cli.inputs import PriceSource, names, price_input
+from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.params import BROKER, PARAMS, strategy_params, with_rates
+from mcesr_bt.errors import InputError, check_choice
+
+DEFAULT_GRID = {"lookback": [26, 52, 104], "covariance": ["sample", "ledoit-wolf"]}
+MAY_BE_NONE = ("rf_max", "min_weight", "max_weight", "max_gross")
+INTERRUPTED = 130
+
+
+@click.command()
+@click.option(
+    "--grid",
+    "axes",
+    multiple=True,
+    metavar="PARAM=A,B",
+    help="Values to try, as in lookback=52,104. Repeat it for more params. "
+    "[lookback=26,52,104 and covariance=sample,ledoit-wolf]",
+)
+@names("--strategy", "strategies", help="Any of gmv, tp, msr, mcesr and equal. [mcesr]")
+@click.option(
+    "--rank-by",
+    default="sharpe",
+    metavar="FIGURE",
+    help="sharpe, sortino, growth_rate, volatility or max_drawdown. [sharpe]",
+)
+@click.option(
+    "--every",
+    default="quarterly",
+    metavar="PERIOD",
+    help="Walk-forward chooses monthly, quarterly or yearly. [quarterly]",
+)
+@click.option(
+    "--train", default=1 / 3, metavar="SHARE", help="Of the dates, before its first choice. [1/3]"
+)
+@click.option("--jobs", type=int, metavar="N", help="Processes to run in. [one per core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
+@click.option("--save", metavar="FILE", help="Keep finished runs here, and resume from them.")
+@click.option(
+    "--out", type=click.Path(dir_okay=False), metavar="FILE", help="Write the whole table as CSV."
+)
+@click.option("--top", type=click.IntRange(1), default=20, metavar="N", help="Rows to print. [20]")
+@strategy_params()
+@price_input
+@json_flag
+def sweep(
+    source: PriceSource,
+    axes: tuple[str, ...],
+    strategies: list[str],
+    rank_by: str,
+    every: str,
+    train: float,
+    jobs: int | None,
+    scheduler: str | None,
+    save: str | None,
+    out: str | None,
+    top: int,
+    params: dict[str, Any],
+    as_json: bool,
+) -> None:
+    """Rank a grid of params, and check whether the winner is luck.
+
+    FILE is a price file or a folder of them. With none, it runs on the monthly stock prices
+    that come with matplotlib. A param given by its own flag is fixed.
+    """
+    from mcesr_bt import runs
+    from mcesr_bt.data.export import to_csv
+    from mcesr_bt.runs.search.review import check_review
+
+    grid = _grid(axes, strategies) if axes else _default_grid(strategies or ["mcesr"], params)
+    check_review(every, train)
+    if out:
+        _check_out(out, [*source.files, save, params.get("rates", {}).get("path")])
+    prices, fixed = source.load(), with_rates(params)
+    with _resumable(save) as saved:
+        table = runs.sweep(
+            prices,
+            strategies or "mcesr",
+            grid,
+            rank_by=rank_by.replace("-", "_"),
+            jobs=jobs,
+            scheduler=scheduler,
+            save=saved,
+            progress=True,
+            **fixed,
+        )
+    review = runs.review_sweep(table, every=every, train=train)
+    if as_json:
+        print_json(_as_data(table, review, params))
+    else:
+        _print(table, review, top)
+    if out:
+        with open(os.path.expanduser(out), "w", encoding="utf-8", newline="") as file:
+            file.write(to_csv(table))
+
+
+def _grid(axes: tuple[str, ...], strategies: list[str]) -> dict[str, list[Any]]:
+    kinds = {"strategy": str} | {name: spec[0] for name, spec in (PARAMS | BROKER).items()}
+    grid: dict[str, list[Any]] = {}
+    for axis in axes:
+        flag, equals, texts = axis.partition("=")
+        if not equals:
+            raise InputError(f"--grid {axis} has no values. Write it as --grid lookback=52,104.")
+        name = flag.strip().replace("-", "_")
+        check_choice("--grid param", name, kinds)
+        if name in grid or (name == "strategy" and strategies):
+            raise InputError(f"{flag} is given twice. List all its values in one place.")
+        grid[name] = [_value(name, kinds[name], t.strip()) for t in texts.split(",") if t.strip()]
+    return grid
+
+
+def _value(name: str, kind: Any, text: str) -> Any:
+    if text.lower() == "none" and name in MAY_BE_NONE:
+        return None
+    try:
+        return click.types.convert_type(kind).convert(text, None, None)
+    except click.BadParameter as error:
+        raise InputError(f"--grid {name}: {error.message} Put commas between values.") from None
+
+
+def _default_grid(strategies: list[str], fixed: dict[str, Any]) -> dict[str, Any]:
+    from mcesr_bt.runs.catalogue import params_for
+
+    usable = {name for strategy in strategies for name in params_for(strategy, DEFAULT_GRID)}
+    return {name: values for name, values in DEFAULT_GRID.items() if name in usable - set(fixed)}
+
+
+def _check_out(out: str, in_use: list[str | None]) -> None:
+    """Before the runs, which may take long."""
+    path, *others = (os.path.realpath(os.path.expanduser(p)) for p in (out, *in_use) if p)
+    if path in others:
+        raise InputError(f"--out would overwrite {out}, which the sweep uses. Name another file.")
+    if not os.path.isdir(os.path.dirname(path)):
+        raise InputError(f"--out {out}: there is no such folder. Check the path.")
+
+
+@contextlib.contextmanager
+def _resumable(save: str | None) -> Iterator[str]:
+    """The file to save in. Without --save it is a temporary one, which only Ctrl-C leaves."""
+    with contextlib.ExitStack() as cleanup:
+        path = save
+        if path is None:
+            folder = tempfile.mkdtemp(prefix="mcesr-bt-")
+            cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+            path = os.path.join(folder, "sweep.db")
+        try:
+            yield path
+        except KeyboardInterrupt:
+            cleanup.pop_all()
+            how = "again" if save else f"with --save {shlex.quote(path)}"
+            click.echo(f"Interrupted. To resume, run the same command {how}", err=True)
+            raise click.exceptions.Exit(INTERRUPTED) from None
+
+
+def _print(table: Any, review: Any, top: int) -> None:
+    from mcesr_bt.report import sweep as text
+
+    print_notes(text.sweep_notes(review))
+    scored = len(review.search.scores)
+    title = "In hindsight" + (f": the best {top} of {scored}" if scored > top else "")
+    print_table(text.ranking_table(table, review, top), title)
+    if failures := text.failure_notes(review):
+        print_notes(failures)
+    if review.walk_forward:
+        print_table(text.walk_forward_table(review), "Without hindsight")
+    print_notes(text.review_notes(review))
+
+
+def _as_data(table: Any, review: Any, params: dict[str, Any]) -> dict[str, Any]:
+    walk = review.walk_forward
+    return {
+        "data": review.search.data,
+        "settings": review.search.settings | {"rates": params.get("rates")},
+        "rank_by": review.search.rank_by,
+        "table": table.reset_index(),
+        **{name: value for name, value in vars(review).items() if name != "search"},
+        "walk_forward": walk and vars(walk) | {"choices": walk.choices.reset_index()},
+        "endorsed": review.endorsed,
+        "verdict": review.verdict,
+    }

@@ -1,0 +1,132 @@
+"""A sweep and its review as tables of text and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mcesr_bt.report.tables import FIGURES, FILLS, formatter, label
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs import SweepReview
+
+HEADINGS = {
+    "change_25w": "25 weeks",
+    "change_50w": "50 weeks",
+    "change_75w": "75 weeks",
+    "growth_rate": "Growth",
+    "volatility": "Volatility",
+    "sharpe": "Sharpe",
+    "sortino": "Sortino",
+    "max_drawdown": "Drawdown",
+    "turnover": "Turnover",
+}
+probability = formatter(".3f")
+
+
+def sweep_notes(review: SweepReview) -> list[str]:
+    """What a reader needs in order to trust the ranking: data, dates, costs and conventions."""
+    search = review.search
+    data, fixed = search.data, dict(search.settings)
+    fill, commission = fixed.pop("fill"), fixed.pop("commission")
+    costs = f"{100 * commission:g}% commission" if commission else "no commission"
+    fixed = {name: value for name, value in fixed.items() if name not in ("cash", "rates")}
+    return [
+        f"Data: {data['source']}",
+        f"{len(data['assets'])} assets, {data['first']} to {data['last']}. All are scored from "
+        f"{review.start}, when the last of them could trade.",
+        f"Candidates: {len(search.swept)}, ranked by {search.rank_by}."
+        + (f" Fixed: {describe(fixed)}." if fixed else ""),
+        f"Trades fill {FILLS[fill]} (fill={fill}), with {costs}.",
+        "Growth, volatility and turnover are per year, and Sharpe ratios are over "
+        f"{'0%' if search.rates is None else 'the given rates'}. Fallbacks are the rebalances "
+        "that departed from the rule.",
+    ]
+
+
+def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = None) -> pd.DataFrame:
+    """The best `top` of the runs that did not fail, and under them equal weight."""
+    search = review.search
+    names = dict.fromkeys(name for swept in search.swept for name in swept)
+    rows = {
+        str(rank): (search.swept[search.order[rank - 1]], row)
+        for rank, row in table[table["error"].isna()].iloc[:top].to_dict("index").items()
+    }
+    rows["Equal"] = {}, review.benchmark
+    shown = [key for key in HEADINGS if key != "sortino" or key == search.rank_by]
+    anyone_ruined = any(figures["ruined"] for _, figures in rows.values())
+    cells = {
+        title: {name: _text(name, swept[name]) if name in swept else "" for name in names}
+        | {HEADINGS[key]: FIGURES[key][1](figures[key]) for key in shown}
+        | {"Fallbacks": f"{figures['fallbacks']}/{figures['rebalances']}"}
+        | ({"RUINED on": str(figures["ruined"] or "")} if anyone_ruined else {})
+        for title, (swept, figures) in rows.items()
+    }
+    return pd.DataFrame.from_dict(cells, orient="index").rename_axis("Rank")
+
+
+def failure_notes(review: SweepReview) -> list[str]:
+    """A line per reason, with the candidates that failed for it."""
+    failed: dict[str, list[str]] = {}
+    for swept, outcome in zip(review.search.swept, review.search.outcomes, strict=True):
+        if isinstance(outcome, str):
+            failed.setdefault(outcome, []).append(describe(swept))
+    return [
+        f"FAILED: {first}{f', and {len(others)} more' if others else ''}. {reason}"
+        for reason, (first, *others) in failed.items()
+    ]
+
+
+def walk_forward_table(review: SweepReview) -> pd.DataFrame:
+    """Walk-forward beside the winner and equal weight, over its dates. Empty if there is none."""
+    walk = review.walk_forward
+    if walk is None:
+        return pd.DataFrame()
+    accounts = {
+        "Walk-forward": walk.stats,
+        "Winner, in hindsight": walk.winner,
+        "Equal": walk.benchmark,
+    }
+    anyone_ruined = any(stats["ruined"] for stats in accounts.values())
+    cells = {
+        name: {HEADINGS[key]: FIGURES[key][1](stats[key]) for key in HEADINGS if key in stats}
+        | ({"RUINED on": str(stats["ruined"] or "")} if anyone_ruined else {})
+        for name, stats in accounts.items()
+    }
+    return pd.DataFrame.from_dict(cells, orient="index").rename_axis(f"From {walk.stats['start']}")
+
+
+def review_notes(review: SweepReview) -> list[str]:
+    """The two checks, and the verdict."""
+    walk = review.walk_forward
+    notes = [
+        f"Winner: {describe(review.winner) or 'the only candidate'}.",
+        f"Deflated Sharpe ratio, as the best of {review.trials}: "
+        f"{probability(review.deflated_sharpe)} that it is truly above 0, and "
+        f"{probability(review.deflated_lead)} that it is above equal weight's.",
+    ]
+    if walk is None:
+        notes.append("Walk-forward: the dates are too few to choose on some and score on others.")
+    else:
+        switches = int((walk.choices["rank"].diff().iloc[1:] != 0).sum())
+        notes.append(
+            f"Walk-forward, choosing {walk.every} on the past alone: {probability(walk.confidence)}"
+            f" that it is above equal weight's. It switched at {switches} of "
+            f"{len(walk.choices) - 1} chances, and paid {walk.choices['cost'].sum():,.0f} to enter "
+            "and switch."
+        )
+    return [*notes, "Each figure is a confidence from 0 to 1, and 0.95 passes.", review.verdict]
+
+
+def describe(params: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={_text(name, value)}" for name, value in params.items())
+
+
+def _text(name: str, value: Any) -> str:
+    if name == "strategy":
+        return label(value)
+    if isinstance(value, (pd.Series, pd.DataFrame)):
+        return str(getattr(value, "name", None) or "a series")
+    return str(getattr(value, "__name__", value))

@@ -1,0 +1,1 @@
+"""Searches over params: many backtests, their ranking, and how far to trust the winner."""

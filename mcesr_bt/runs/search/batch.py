@@ -1,0 +1,69 @@
+"""A round of trials: from the saved results where that is safe, else from the runner."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Sequence
+
+import pandas as pd
+from rich import progress as bars
+from rich.console import Console
+
+from mcesr_bt.runs.search.fingerprint import environment, fingerprint
+from mcesr_bt.runs.search.saved import SavedRuns
+from mcesr_bt.runs.search.trial import Outcome, Runner, Score, Trial
+
+log = logging.getLogger("mcesr_bt")
+
+
+def run_batch(
+    prices: pd.DataFrame,
+    trials: Sequence[Trial],
+    runner: Runner,
+    saved: SavedRuns | None,
+    progress: bool | None,
+) -> list[Outcome]:
+    """In the trials' order. A failure is not saved, as its cause may pass."""
+    keys = _keys(prices, trials) if saved else {}
+    done: dict[int, Outcome] = {
+        number: score for number, key in keys.items() if saved and (score := saved.get(key))
+    }
+    if done:
+        log.info("%d of %d runs come from the saved results.", len(done), len(trials))
+    waiting = {number: trial for number, trial in enumerate(trials) if number not in done}
+    with _progress_bar(progress) as bar:
+        task = bar.add_task("Sweep", total=len(trials), completed=len(done))
+        for number, outcome in runner(waiting):
+            done[number] = outcome
+            if saved and number in keys and isinstance(outcome, Score):
+                saved.put(keys[number], outcome)
+            bar.advance(task)
+    return [done[number] for number in range(len(trials))]
+
+
+def _keys(prices: pd.DataFrame, trials: Sequence[Trial]) -> dict[int, str]:
+    shared, keys = fingerprint([environment(), prices]), {}
+    for number, (strategy, keywords) in enumerate(trials):
+        if shared and (key := fingerprint([shared, strategy, sorted(keywords.items())])):
+            keys[number] = key
+    if len(keys) < len(trials):
+        log.warning(
+            "%d runs are not saved: their strategy or params reach outside themselves, to a file "
+            "or an import for example, so a change could go unnoticed. Pass such data as a param.",
+            len(trials) - len(keys),
+        )
+    return keys
+
+
+def _progress_bar(wanted: bool | None) -> bars.Progress:
+    console = Console(stderr=True)
+    is_shown = console.is_terminal or console.is_jupyter if wanted is None else wanted
+    return bars.Progress(
+        "{task.description}",
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console if is_shown else Console(quiet=True),
+        disable=not is_shown,
+        redirect_stdout=False,
+    )

@@ -1,0 +1,154 @@
+"""How far to trust a sweep's winner."""
+
+from __future__ import annotations
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.errors import InputError, McesrError, check_choice, check_count, check_number
+from mcesr_bt.runs.search.deflation import deflated
+from mcesr_bt.runs.search.measures import lead
+from mcesr_bt.runs.search.ranking import Search
+from mcesr_bt.runs.search.trial import Score
+from mcesr_bt.runs.search.walk_forward import WalkForward, walk_forward
+from mcesr_bt.trading.periods import MONTHS_IN, to_index
+
+LEVEL = 0.95
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SweepReview:
+    """Two checks on the best of many backtests. A confidence is None on too few returns.
+
+    Attributes
+    ----------
+    winner
+        The swept params of the table's first row.
+    trials
+        How many tries the deflation allows for.
+    deflated_sharpe
+        From 0 to 1, the confidence that the winner's true Sharpe ratio is above 0.
+    deflated_lead
+        The same, that it is above that of equal weight. A rising market is no help here.
+    walk_forward
+        What choosing on the past alone would have earned; None if the dates are too few.
+    benchmark
+        Equal weight's figures, from `start`, as in a row of the table.
+    search
+        The runs themselves, with their `settings` and `data`.
+    """
+
+    winner: dict[str, Any]
+    start: dt.date
+    trials: int
+    deflated_sharpe: float | None
+    deflated_lead: float | None
+    walk_forward: WalkForward | None
+    benchmark: dict[str, Any]
+    search: Search
+
+    @property
+    def values(self) -> pd.DataFrame:
+        """Each account's value by date, in money: a column per rank, without the failed runs."""
+        tracks = {self.search.rank_of(n): score.track for n, score in self.search.scores.items()}
+        columns = {rank: tracks[rank].values for rank in sorted(tracks)}
+        return pd.DataFrame(columns, to_index(tracks[1].days)).rename_axis(columns="rank")
+
+    @property
+    def passes_deflation(self) -> bool:
+        is_solvent = self.search.scores[self.search.order[0]].track.ruined is None
+        return is_solvent and min(self.deflated_sharpe or 0, self.deflated_lead or 0) >= LEVEL
+
+    @property
+    def passes_walk_forward(self) -> bool:
+        """Whether it grew, with a Sharpe ratio above 0 and clearly above equal weight's."""
+        walk = self.walk_forward
+        if walk is None or (walk.confidence or 0) < LEVEL:
+            return False
+        return walk.stats["growth_rate"] > 0 and (walk.stats["sharpe"] or 0) > 0
+
+    @property
+    def endorsed(self) -> bool:
+        return self.passes_deflation and self.passes_walk_forward
+
+    @property
+    def verdict(self) -> str:
+        """Both checks, in plain words."""
+        if self.endorsed:
+            return (
+                "Endorsed: the winner's lead over equal weight is more than luck would explain, "
+                "and choosing on the past alone also beat equal weight."
+            )
+        if self.passes_deflation:
+            deflation = "the winner's lead over equal weight is more than luck would explain, but"
+        elif (self.deflated_sharpe or 0) >= LEVEL:
+            deflation = "the winner's Sharpe ratio is clearly above 0, not clearly above equal"
+            deflation += " weight's;"
+        else:
+            deflation = "the winner's Sharpe ratio could be luck;"
+        if self.passes_walk_forward:
+            walk = "choosing on the past alone did beat equal weight"
+        elif self.walk_forward is None or self.walk_forward.confidence is None:
+            walk = "walk-forward had nothing to measure a lead on"
+        else:
+            walk = "choosing on the past alone did not clearly make money and beat equal weight"
+        return f"Not endorsed: {deflation} {walk}."
+
+    def __repr__(self) -> str:
+        return f"SweepReview of {self.winner}, from {self.start}. {self.verdict}"
+
+
+def review_sweep(
+    table: pd.DataFrame,
+    *,
+    every: str = "quarterly",
+    train: float = 1 / 3,
+    trials: int | None = None,
+) -> SweepReview:
+    """Check a sweep's winner by its deflated Sharpe ratio and by walk-forward selection.
+
+    Parameters
+    ----------
+    table
+        From `sweep`. Sorting or filtering it changes nothing: every try counts.
+    every
+        How often walk-forward chooses again: "monthly", "quarterly" or "yearly".
+    train
+        The share of the dates that pass before its first choice.
+    trials
+        How many candidates were tried in all, if earlier sweeps led to this one.
+    """
+    search = Search.behind(table)
+    check_review(every, train)
+    if not search.scores:
+        raise InputError(f"Every run failed. The first: {search.outcomes[0]}")
+    benchmark, best = search.benchmark, search.order[0]
+    if not isinstance(benchmark, Score):
+        raise McesrError(f"The run of equal weight, which the checks need, failed: {benchmark}")
+    count = len(search.scores)
+    trials = count if trials is None else check_count("trials", trials, count)
+    if count == 1 < trials:
+        raise InputError("One run shows no spread to deflate by. Sweep its rivals with it.")
+    tracks = {number: score.track for number, score in search.scores.items()}
+    excess = {n: excess_returns(track, search.rates) for n, track in tracks.items()}
+    leads = {n: lead(track, benchmark.track, search.rates) for n, track in tracks.items()}
+    return SweepReview(
+        winner=dict(search.swept[best]),
+        start=search.scores[best].start,
+        trials=trials,
+        deflated_sharpe=deflated(excess[best], list(excess.values()), trials),
+        deflated_lead=deflated(leads[best], list(leads.values()), trials),
+        walk_forward=walk_forward(search, benchmark, every, train),
+        benchmark=search.summary(benchmark),
+        search=search,
+    )
+
+
+def check_review(every: str, train: float) -> None:
+    """For callers who would rather hear of a mistake before the sweep than after it."""
+    check_choice("every", every, MONTHS_IN)
+    check_number("train", train, 0, 1)

@@ -1,0 +1,123 @@
+"""One run of a sweep, boiled down to what the ranking and its checks need."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime as dt
+import logging
+import pickle
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.errors import DataError, McesrError
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.runs.backtests import backtest
+from mcesr_bt.runs.catalogue import Strategy
+from mcesr_bt.runs.results import BacktestResult
+from mcesr_bt.trading.periods import Days, periods_of, to_days
+
+FEWEST_BARS = 3  # for a volatility
+AS_PLANNED = ("ok", "hold", "ruined")
+
+
+class Trial(NamedTuple):
+    """The arguments of `backtest`, after the prices."""
+
+    strategy: Strategy
+    keywords: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """A run that came to its end.
+
+    `holdings` has a row of weights, in shares of value, for each of `period_starts(days,
+    "monthly")`. `events` has, by kind, how many there were and the first one's words.
+    """
+
+    summary: dict[str, Any]
+    track: Track
+    holdings: Array
+    events: dict[str, tuple[int, str]]
+
+    @property
+    def start(self) -> dt.date:
+        return dt.date.fromordinal(self.track.days[0])
+
+
+Outcome: TypeAlias = "Score | str"  # or why the run failed
+# Runs trials, and gives each outcome with its trial's number as soon as it is there.
+Runner: TypeAlias = Callable[[Mapping[int, Trial]], Iterator[tuple[int, Outcome]]]
+
+
+def run_trial(prices: pd.DataFrame, trial: Trial | bytes) -> Outcome:
+    """Run a trial, which may be packed. One BLAS thread gives the same bits in any process."""
+    try:
+        strategy, keywords = pickle.loads(trial) if isinstance(trial, bytes) else trial
+        with silence(), threadpool_limits(1):
+            return _score(backtest(prices, strategy, **keywords), prices)
+    except McesrError as error:
+        return str(error)
+    except (Exception, SystemExit) as error:  # a user's own code can raise anything
+        return f"{type(error).__name__}: {error}"
+
+
+@contextlib.contextmanager
+def silence() -> Iterator[None]:
+    """Hold back this thread's log. The sweep sums up the events of all its runs instead."""
+    log, thread = logging.getLogger("mcesr_bt"), threading.get_ident()
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return threading.get_ident() != thread
+
+    log.addFilter(is_from_elsewhere)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_from_elsewhere)
+
+
+def period_starts(days: Days, period: str) -> Days:
+    """The places of the days that open a new month, quarter or year."""
+    return np.flatnonzero(np.diff(periods_of(days, period))) + 1
+
+
+def decision_counts(decisions: Mapping[Any, Mapping[str, Any]]) -> dict[str, int]:
+    """How many rebalances there were, and how many did something other than the rule."""
+    changed = [decision["status"] not in AS_PLANNED for decision in decisions.values()]
+    return {"rebalances": len(changed), "fallbacks": sum(changed)}
+
+
+def _score(result: BacktestResult, prices: pd.DataFrame) -> Score:
+    track = Track(to_days(result.values.index), result.values.to_numpy())
+    if len(track.days) < FEWEST_BARS:
+        raise DataError(
+            f"The first decision, on {result.start}, leaves too few prices to score it on. "
+            "Give a shorter lookback, an earlier start or more prices."
+        )
+    counts = result.event_counts
+    firsts = {event["kind"]: event for event in reversed(result.events)}
+    events = {k: (n, f"{firsts[k]['date']}: {firsts[k]['message']}") for k, n in counts.items()}
+    summary = result.summary | decision_counts(result.rebalances)
+    return Score(summary, track, _holdings(result, track, prices), events)
+
+
+def _holdings(result: BacktestResult, track: Track, prices: pd.DataFrame) -> Array:
+    places = period_starts(track.days, "monthly")
+    days, values, trades = track.days[places], track.values[places], result.trades
+    # A trade at the decision's close bears that date, but the account shows it a bar later.
+    side: Any = "right" if result.settings["fill"] == "close" else "left"
+    rows = np.searchsorted(days, to_days(pd.DatetimeIndex(trades["date"])), side)
+    bought = np.zeros((len(days) + 1, prices.shape[1]))
+    columns = prices.columns.get_indexer(trades["asset"])
+    np.add.at(bought, (rows, columns), trades["size"].to_numpy(dtype=float))
+    bars = np.searchsorted(to_days(prices.index), days, side="right") - 1
+    worth = bought.cumsum(axis=0)[:-1] * np.nan_to_num(prices.ffill().to_numpy()[bars])
+    return worth / np.where(values > 0, values, np.inf)[:, None]

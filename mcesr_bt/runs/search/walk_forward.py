@@ -1,0 +1,110 @@
+"""What following the sweep would have earned: choose on the past, hold, and choose again."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.performance import performance
+from mcesr_bt.runs.search.deflation import confidence
+from mcesr_bt.runs.search.measures import lead, standing
+from mcesr_bt.runs.search.ranking import Search
+from mcesr_bt.runs.search.trial import FEWEST_BARS, Score, period_starts
+from mcesr_bt.trading.periods import to_index
+
+FIGURES = ("start", "end", "growth_rate", "volatility", "sharpe", "max_drawdown", "ruined")
+
+
+@dataclass(frozen=True, eq=False)
+class WalkForward:
+    """An account that always follows the candidate that has been best so far.
+
+    Attributes
+    ----------
+    values
+        Its value on each date from the first choice on, in money.
+    choices
+        By date: the chosen candidate's rank in the table, the share of value that was bought
+        and sold to take on its holdings, and the commission on that, in money.
+    stats, winner, benchmark
+        Figures as from `Performance`, all from the first choice on: of this account, of the
+        table's winner, which only hindsight could pick, and of equal weight.
+    confidence
+        From 0 to 1, that its true Sharpe ratio is above that of equal weight.
+    """
+
+    every: str
+    values: pd.Series
+    choices: pd.DataFrame
+    stats: dict[str, Any]
+    winner: dict[str, Any]
+    benchmark: dict[str, Any]
+    confidence: float | None
+
+
+def walk_forward(search: Search, benchmark: Score, every: str, train: float) -> WalkForward | None:
+    """None if the dates leave no room both to choose and to score."""
+    days = benchmark.track.days
+    turns = period_starts(days, every)
+    turns = turns[(turns >= max(train * len(days), FEWEST_BARS)) & (turns < len(days) - 1)]
+    if not len(turns) or _best_on(search, turns[0]) is None:
+        return None
+    values, choices = _follow(search, days, turns.tolist())
+    first = turns[0]
+    track = Track(days[first : first + len(values)], np.array(values))
+    winner, equal = (
+        Track(days[first:], score.track.values[first:])
+        for score in (search.scores[search.order[0]], benchmark)
+    )
+    return WalkForward(
+        every=every,
+        values=pd.Series(track.values, to_index(track.days), name="walk-forward"),
+        choices=pd.DataFrame(choices, to_index(days[turns[: len(choices)]])),
+        stats=_figures(track, search),
+        winner=_figures(winner, search),
+        benchmark=_figures(equal, search),
+        confidence=confidence(lead(track, equal, search.rates)),
+    )
+
+
+def _follow(search: Search, days: Any, turns: list[int]) -> tuple[list[float], list[Any]]:
+    rows = {place: row for row, place in enumerate(period_starts(days, "monthly").tolist())}
+    values, choices = [float(search.settings["cash"])], []
+    followed: Score | None = None
+    for turn, end in zip(turns, [*turns[1:], len(days) - 1], strict=True):
+        best = _best_on(search, turn)
+        if best is None or min(values) <= 0:
+            break
+        chosen = search.scores[best]
+        held = followed.holdings[rows[turn]] if followed else 0.0
+        traded = float(np.abs(chosen.holdings[rows[turn]] - held).sum())
+        cost = values[-1] * traded * search.settings["commission"]
+        choices.append({"rank": search.rank_of(best), "traded": traded, "cost": cost})
+        path = chosen.track.values[turn : end + 1]
+        values += ((values[-1] - cost) * path[1:] / path[0]).tolist()
+        followed = chosen
+    return values, choices
+
+
+def _best_on(search: Search, turn: int) -> int | None:
+    """Ties go by the grid's order, since the table's would tell the future."""
+    # Where orders fill on the bar after the decision, so does a switch.
+    known = turn if search.settings["fill"] == "next" else turn + 1
+    standings = {
+        number: standing(
+            performance(Track(track.days[:known], track.values[:known]), (), search.rates),
+            search.rank_by,
+        )
+        for number, score in search.scores.items()
+        if (track := score.track).values[: turn + 1].min() > 0
+    }
+    return min(standings, key=standings.__getitem__, default=None)
+
+
+def _figures(track: Track, search: Search) -> dict[str, Any]:
+    figures = performance(track, (), search.rates)
+    return {name: figures[name] for name in FIGURES}
