@@ -7,7 +7,9 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+import backtrader as bt
 import pandas as pd
+from backtrader.cerebro import OptReturn
 
 from mcesr_bt.analyzers import Performance, Rebalances, RollingValueChange, ValueChange
 from mcesr_bt.errors import InputError
@@ -30,7 +32,7 @@ def optimization_table(results: Iterable[Any]) -> pd.DataFrame:
     """
     groups = results if isinstance(results, Iterable) else [results]
     runs = [run for group in groups for run in (group if isinstance(group, list) else [group])]
-    if not runs or not all(hasattr(run, "analyzers") and hasattr(run, "params") for run in runs):
+    if not runs or not all(isinstance(run, (bt.Strategy, OptReturn)) for run in runs):
         raise InputError("results holds no strategies. Give what cerebro.run() returned.")
     figures = pd.DataFrame([_figures(run) for run in runs], pd.RangeIndex(len(runs)))
     params = [{"strategy": _name(run), **run.params._getkwargs()} for run in runs]

@@ -8,6 +8,7 @@ import types
 from typing import Any
 
 import cloudpickle
+from backtrader.metabase import MetaBase
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.runs.search.origins import attributes_of, is_generated, is_installed
@@ -32,7 +33,12 @@ class _Packer(cloudpickle.Pickler):
             self._copy_if_own(thing.__name__)
         elif isinstance(thing, (type, types.FunctionType)):
             self._copy_if_own(thing.__module__)
-        return super().reducer_override(thing)
+        recipe = super().reducer_override(thing)
+        if isinstance(thing, MetaBase) and recipe is not NotImplemented:
+            # backtrader looks up a class's module, and the worker has not imported this one.
+            attributes, _ = recipe[2]
+            attributes["__module__"] = "__main__"
+        return recipe
 
     def _copy_if_own(self, name: str) -> None:
         module = sys.modules.get(name)

@@ -86,8 +86,7 @@ class SweepReview:
         if self.passes_deflation:
             deflation = "the winner's lead over equal weight is more than luck would explain, but"
         elif (self.deflated_sharpe or 0) >= LEVEL:
-            deflation = "the winner's Sharpe ratio is clearly above 0, not clearly above equal"
-            deflation += " weight's;"
+            deflation = "the winner's Sharpe ratio is real, but not clearly above equal weight's;"
         else:
             deflation = "the winner's Sharpe ratio could be luck;"
         if self.passes_walk_forward:
@@ -129,6 +128,11 @@ def review_sweep(
     benchmark, best = search.benchmark, search.order[0]
     if not isinstance(benchmark, Score):
         raise McesrError(f"The run of equal weight, which the checks need, failed: {benchmark}")
+    if benchmark.start != search.start:
+        raise InputError(
+            f"Equal weight, which the checks need, cannot trade before {benchmark.start}. "
+            f"Sweep with start='{benchmark.start}'."
+        )
     count = len(search.scores)
     trials = count if trials is None else check_count("trials", trials, count)
     if count == 1 < trials:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 import os
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any
@@ -144,9 +143,12 @@ def _sum_up(search: Search, windows: Sequence[Opening]) -> None:
     """Say once what the runs would each have said."""
     runs = len(search.outcomes)
     events = [event for score in search.scores.values() for event in score.events.items()]
-    for kind, count in Counter(kind for kind, _ in events).items():
-        example = min(first for other, (_, first) in events if other == kind)
-        log.warning("%s, in %d of %d runs. The first, on %s", kind, count, runs, example)
+    for kind in dict.fromkeys(kind for kind, _ in events):
+        counts, firsts = zip(*(event for other, event in events if other == kind), strict=True)
+        often = f", up to {max(counts)} times" if max(counts) > 1 else ""
+        log.warning(
+            "%r in %d of %d runs%s. First on %s", kind, len(counts), runs, often, min(firsts)
+        )
     if errors := [outcome for outcome in search.outcomes if isinstance(outcome, str)]:
         log.warning("%d of %d runs failed. The first: %s", len(errors), runs, errors[0])
     start, last = search.start, search.data["last"]

@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcesr_bt
+
+ROOTS = [str(Path(mcesr_bt.__file__).parents[1]), str(Path(__file__).parents[2])]
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Runs source as a user's script. A hang fails the test."""
+
+    def run(source, *args, status=0):
+        (tmp_path / "script.py").write_text(source)
+        done = subprocess.run(
+            [sys.executable, "-B", "script.py", *args],
+            cwd=tmp_path,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(ROOTS)},
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The keywords of each backtest that a sweep runs in this process."""
+    from mcesr_bt.runs.search import trial
+
+    seen = []
+
+    def backtest(prices, strategy, **keywords):
+        seen.append(keywords)
+        return mcesr_bt.backtest(prices, strategy, **keywords)
+
+    monkeypatch.setattr(trial, "backtest", backtest)
+    return seen

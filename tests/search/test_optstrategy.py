@@ -1,0 +1,78 @@
+import multiprocessing
+
+import backtrader as bt
+import pandas as pd
+import pytest
+
+from mcesr_bt import InputError, optimization_table
+from mcesr_bt.analyzers import Performance, Rebalances, ValueChange
+from mcesr_bt.strategies import GMVStrategy
+from tests.markets import cerebro_with, random_prices
+
+SCRIPT = """
+import multiprocessing, pickle, sys
+import pandas as pd
+from mcesr_bt import add_prices, analyzers, optimization_table, strategies
+from tests.markets import cerebro_with, random_prices
+
+def run(maxcpus):
+    prices = random_prices(6, 60)
+    cerebro = cerebro_with(prices.iloc[:, :3], stdstats=True)
+    add_prices(cerebro, prices.iloc[:, 3:])
+    rates = [pd.Series(0.01, prices.index)]
+    for name in sorted(set(strategies.__all__) - {"RebalancingStrategy"}):
+        rule = getattr(strategies, name)
+        cerebro.optstrategy(rule, lookback=[10, 20], frequency="daily", rates=rates)
+    cerebro.strats = [[run for runs in cerebro.strats for run in runs]]  # in turn, in one pool
+    for name in analyzers.__all__:
+        cerebro.addanalyzer(getattr(analyzers, name))
+    results = cerebro.run(maxcpus=maxcpus)
+    for (run,) in results:
+        packed = pickle.dumps(run)
+        assert len(packed) < 20_000 and b"mcesr_bt.trading" not in packed
+        plain = pickle.dumps([a.get_analysis() for a in run.analyzers])
+        assert not any(name in plain for name in (b"backtrader", b"numpy", b"pandas"))
+    return results
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method(sys.argv[1])
+    one, two = run(1), run(2)
+    analyses = [[a.get_analysis() for r in sum(x, []) for a in r.analyzers] for x in (one, two)]
+    assert analyses[0] == analyses[1]
+    table = optimization_table(two)
+    pd.testing.assert_frame_equal(optimization_table(one), table, check_exact=True)
+    assert len(table) == 10 and table["sharpe"].notna().all()
+"""
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_every_strategy_and_analyzer_gives_the_same_for_any_maxcpus(script, method):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"no {method} here")
+    script(SCRIPT, method)
+
+
+@pytest.mark.parametrize("optreturn", [True, False])
+def test_the_table_has_the_params_that_vary_and_the_analyzers_figures(optreturn, caplog):
+    prices = random_prices(3, 160)
+    cerebro = cerebro_with(prices, optreturn=optreturn, maxcpus=1)
+    rates = [pd.Series(0.01, prices.index)]
+    cerebro.optstrategy(GMVStrategy, lookback=[10, 20], frequency="daily", rates=rates)
+    for analyzer in (ValueChange, Performance, Rebalances, bt.analyzers.DrawDown):
+        cerebro.addanalyzer(analyzer)
+    cerebro.addanalyzer(bt.analyzers.TimeReturn)
+    cerebro.addanalyzer(ValueChange, weeks=4, _name="soon")
+    results = cerebro.run()
+    table = optimization_table(results)
+    assert list(table.columns[:3]) == ["strategy", "lookback", "change_25w"]
+    assert list(table["lookback"]) == [10, 20] and list(table["rebalances"]) == [8, 8]
+    assert list(table["soon_change_4w"]) == [r.analyzers.soon.get_analysis()[4] for (r,) in results]
+    assert list(table["drawdown_max_drawdown"]) == pytest.approx(list(100 * table["max_drawdown"]))
+    assert not table.columns.str.startswith("timereturn").any()
+    assert "give all start='2019-01-29'" in caplog.text
+
+
+@pytest.mark.parametrize("results", [[], None, [[1]], bt.Cerebro()])
+def test_other_things_are_refused(results):
+    with pytest.raises(InputError, match=r"cerebro\.run"):
+        optimization_table(results)
