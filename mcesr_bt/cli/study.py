@@ -1,0 +1,78 @@
+"""`mcesr-bt study`."""
+
+from __future__ import annotations
+
+import dataclasses
+import logging
+import os
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mcesr_bt.cli.inputs import PriceSource, price_input
+from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table, printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+log = logging.getLogger("mcesr_bt")
+
+
+@click.command()
+@click.option(
+    "--jobs", type=click.IntRange(1), metavar="N", help="Processes to run in. [one per core]"
+)
+@price_input
+@json_flag
+def study(source: PriceSource, jobs: int | None, as_json: bool) -> None:
+    """Test whether MCESR pays out of sample.
+
+    All five strategies run with costs, long only and with capped shorts, on the sample and the
+    shrunk covariance. The settings are fixed, so that they cannot be tuned to the results.
+
+    Each FILE, or folder of files, is one panel of assets. With none, it runs on the monthly stock
+    prices that come with matplotlib.
+    """
+    from mcesr_bt.report import study as text
+    from mcesr_bt.runs.study.findings import study_findings
+    from mcesr_bt.runs.study.trials import check_panel
+
+    panels = _panels(source)
+    for name, prices in panels:
+        check_panel(name, prices)
+    findings = study_findings([_study_panel(name, prices, jobs) for name, prices in panels])
+    if as_json:
+        print_json(findings)
+        return
+    print_notes(text.study_notes(findings["settings"]))
+    for panel in findings["panels"]:
+        print_notes(text.panel_notes(panel))
+        for title, table in text.panel_tables(panel).items():
+            print_table(table, title)
+    print_table(text.tally_table(findings["tally"]), "Intervals that exclude zero")
+    print_notes(["A panel's intervals share its returns, so they tend to miss zero together."])
+
+
+def _panels(source: PriceSource) -> list[tuple[str, pd.DataFrame]]:
+    if not source.files:
+        return [("Download" if source.given else "Sample", source.load())]
+    return [
+        (os.path.basename(file), dataclasses.replace(source, files=(file,)).load())
+        for file in dict.fromkeys(source.files)
+    ]
+
+
+def _study_panel(name: str, prices: pd.DataFrame, jobs: int | None) -> dict[str, Any]:
+    from mcesr_bt.report.study import warning_lines
+    from mcesr_bt.runs.study.findings import panel_findings
+    from mcesr_bt.runs.study.trials import RUNS, run_panel
+
+    label = f"{printable(name)}: {len(RUNS)} runs"
+    bar: Any = click.progressbar(length=len(RUNS), label=label, file=sys.stderr)
+    with bar:
+        scores = run_panel(name, prices, jobs, on_run=lambda: bar.update(1))
+    panel = panel_findings(name, prices, scores)
+    for line in warning_lines(panel):
+        log.warning("%s", printable(line))
+    return panel

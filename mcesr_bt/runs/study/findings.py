@@ -1,0 +1,126 @@
+"""What the study's runs show, as plain data. Figures are annual, and rates are decimals."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.runs.backtests import fill_for
+from mcesr_bt.runs.catalogue import STRATEGIES
+from mcesr_bt.runs.search.trial import Score
+from mcesr_bt.runs.study import protocol
+from mcesr_bt.runs.study.bootstrap import block_length, lead, resampled_sharpes
+from mcesr_bt.runs.study.claim import across_rates
+from mcesr_bt.runs.study.protocol import CONFIDENCE, PAIRS, RIVALS, SHARPE_RATE, VARIANTS
+from mcesr_bt.runs.study.trials import EQUAL, Run
+from mcesr_bt.trading.periods import periods_per_year
+
+AS_BACKTESTED = ("growth_rate", "volatility", "max_drawdown", "turnover", "ruined")
+# Shares of the decisions, and the kinds of event that count towards each.
+DEPARTURES = {
+    "fallbacks": ("fallback-gmv", "unsolved"),
+    "intervals_cut": ("interval-cut",),
+    "singular": ("shrunk",),
+}
+
+
+def study_findings(panels: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The whole study, from each panel's findings."""
+    settings = {
+        **protocol.SHARED,
+        "variants": VARIANTS,
+        "sharpe_rate": SHARPE_RATE,
+        "confidence": CONFIDENCE,
+        "resamples": protocol.RESAMPLES,
+        "seed": protocol.SEED,
+    }
+    return {"settings": settings, "panels": list(panels), "tally": _tally(panels)}
+
+
+def panel_findings(name: str, prices: pd.DataFrame, scores: Mapping[Run, Score]) -> dict[str, Any]:
+    """One panel's data, its figures by variant, and its runs' warnings."""
+    days = scores[EQUAL].track.days
+    periods = periods_per_year(days)
+    block = block_length(len(days) - 1, periods)
+    variants = {}
+    for variant in VARIANTS:
+        own = {s: scores[EQUAL if s == "equal" else (variant, s)] for s in STRATEGIES}
+        variants[variant] = _variant(own, periods, block)
+    return {
+        "name": name,
+        "source": prices.attrs.get("source", name),
+        "assets": prices.shape[1],
+        "start": scores[EQUAL].start,
+        "end": dt.date.fromordinal(days[-1]),
+        "returns": len(days) - 1,
+        "block": block,
+        "fill": fill_for(prices, None),
+        "variants": variants,
+        "warnings": _warnings(list(scores.values())),
+    }
+
+
+def _variant(scores: Mapping[str, Score], periods: float, block: int) -> dict[str, Any]:
+    returns = pd.DataFrame({name: _returns(score) for name, score in scores.items()})
+    mean, volatility = returns.mean() * periods, returns.std() * periods**0.5
+    sharpe = (mean - SHARPE_RATE) / volatility
+    draws = resampled_sharpes(returns.to_numpy() - SHARPE_RATE / periods, block) * periods**0.5
+    resampled = dict(zip(scores, draws.T, strict=True))
+    return {
+        "strategies": {
+            name: {"sharpe": sharpe[name], **_record(score)} for name, score in scores.items()
+        },
+        "leads": {
+            f"{one}-{other}": lead(sharpe[one] - sharpe[other], resampled[one] - resampled[other])
+            for one, other in PAIRS
+        },
+        "across_rates": across_rates(mean[list(RIVALS)], volatility).to_dict("index"),
+    }
+
+
+def _returns(score: Score) -> Any:
+    """NaN for a ruined run: up to the ruin its mean can be high, and would flatter it."""
+    if score.track.ruined or score.summary["sharpe"] is None:
+        return np.full(len(score.track.days) - 1, np.nan)
+    return excess_returns(score.track, None)
+
+
+def _record(score: Score) -> dict[str, Any]:
+    def count(*kinds: str) -> int:
+        return sum(score.events[kind][0] for kind in kinds if kind in score.events)
+
+    decisions = score.summary["rebalances"] - count("waiting", "ruined")
+    shares = {name: count(*kinds) / decisions for name, kinds in DEPARTURES.items()}
+    return {name: score.summary[name] for name in AS_BACKTESTED} | shares | {"decisions": decisions}
+
+
+def _warnings(scores: Sequence[Score]) -> dict[str, dict[str, Any]]:
+    """By kind: how many runs had it, the most in one run, and that run's first."""
+    warnings = {}
+    for kind in dict.fromkeys(kind for score in scores for kind in score.events):
+        found = [score.events[kind] for score in scores if kind in score.events]
+        most, first = max(found)
+        warnings[kind] = {"runs": len(found), "most": most, "example": first}
+    return warnings
+
+
+def _tally(panels: Sequence[dict[str, Any]]) -> dict[str, dict[str, float]]:
+    """By pair: how many intervals lie off zero, and how many would if no strategy were better."""
+    variants = [variant for panel in panels for variant in panel["variants"].values()]
+    leads = {pair: [v["leads"][pair] for v in variants] for pair in variants[0]["leads"]}
+    leads["all"] = [found for of_pair in leads.values() for found in of_pair]
+    tally = {}
+    for pair, found in leads.items():
+        sides = [one["side"] for one in found if one["side"] is not None]
+        tally[pair] = {
+            "intervals": len(sides),
+            "above_zero": sides.count(1),
+            "below_zero": sides.count(-1),
+            "by_chance": round(len(sides) * (1 - CONFIDENCE), 10),
+        }
+    return tally

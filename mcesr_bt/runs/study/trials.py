@@ -1,0 +1,77 @@
+"""The study's backtests of one panel, all over the same dates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import pandas as pd
+
+from mcesr_bt.errors import DataError, check_count
+from mcesr_bt.runs.catalogue import STRATEGIES, params_for
+from mcesr_bt.runs.search.grid import Candidate
+from mcesr_bt.runs.search.start import openings
+from mcesr_bt.runs.search.trial import Runner, Score, Trial
+from mcesr_bt.runs.search.workers import cores, local_runner
+from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, SHARED, VARIANTS
+
+Run: TypeAlias = tuple[str, str]  # a variant and a strategy
+
+# No variant changes equal weight, so it is run once.
+EQUAL: Run = next(iter(VARIANTS)), "equal"
+RUNS = (EQUAL, *((v, strategy) for v in VARIANTS for strategy in STRATEGIES if strategy != "equal"))
+
+
+def check_panel(name: str, prices: pd.DataFrame) -> None:
+    """Refuse a panel that is too narrow or too short, before minutes are spent on any."""
+    if prices.shape[1] < 2:
+        raise DataError(
+            f"{name} has one asset, and each file is studied apart. "
+            "Put files of single assets in a folder, and name the folder."
+        )
+    opened = openings(prices, [Candidate("equal", params_for("equal", SHARED), {})], None)
+    if not opened or (prices.index > pd.Timestamp(opened[0].date)).sum() < FEWEST_RETURNS:
+        raise DataError(
+            f"{name} is too short for the study. Two assets need {SHARED['lookback']} weekly "
+            f"returns (monthly, on monthly bars), and then {FEWEST_RETURNS} more bars to be "
+            "scored on. Give a longer history."
+        )
+
+
+def run_panel(
+    name: str, prices: pd.DataFrame, jobs: int | None, on_run: Callable[[], object]
+) -> dict[Run, Score]:
+    """The score of each of `RUNS`. `on_run` is called whenever one ends."""
+    jobs = cores() if jobs is None else check_count("jobs", jobs, 1)
+    with local_runner(prices, min(jobs, len(RUNS))) as runner:
+        scores = _scores(name, runner, {run: _trial(run) for run in RUNS}, on_run)
+        # An optimizer waits while no price moves, and equal weight does not.
+        while len(starts := {score.start for score in scores.values()}) > 1:
+            start = max(starts)
+            early = {run: _trial(run, start=start) for run in RUNS if scores[run].start < start}
+            scores |= _scores(name, runner, early, on_run)
+    if (scored := max(len(score.track.days) for score in scores.values()) - 1) < FEWEST_RETURNS:
+        raise DataError(
+            f"{name}: the strategies cannot all trade before {starts.pop()}, which leaves {scored} "
+            f"bars of the {FEWEST_RETURNS} that the study needs. Give a longer history."
+        )
+    return scores
+
+
+def _trial(run: Run, **late_start: object) -> Trial:
+    variant, strategy = run
+    params = params_for(strategy, SHARED | VARIANTS[variant] | late_start)
+    return Trial(strategy, params | {"commission": SHARED["commission"]})
+
+
+def _scores(
+    name: str, runner: Runner, trials: dict[Run, Trial], on_run: Callable[[], object]
+) -> dict[Run, Score]:
+    runs, scores = list(trials), {}
+    for number, outcome in runner(dict(enumerate(trials.values()))):
+        if isinstance(outcome, str):
+            variant, strategy = runs[number]
+            raise DataError(f"{name}: the run of {strategy} ({variant}) failed. {outcome}")
+        scores[runs[number]] = outcome
+        on_run()
+    return {run: scores[run] for run in runs}
