@@ -10,6 +10,7 @@ import numpy as np
 
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.periods import Days, as_day
 
@@ -44,7 +45,7 @@ class Ledger:
     """Follows any strategy. It values a position at its last good price, which the broker won't."""
 
     def __init__(self, strategy: Any) -> None:
-        self._engine = getattr(strategy, "_engine", None)
+        self._engine = engine_of(strategy)
         self._market = self._engine.market if self._engine else Market(strategy.datas)
         self._account = Account(strategy.broker, self._market)
         self._places = {id(feed): asset for asset, feed in enumerate(self._market.feeds)}
@@ -59,6 +60,7 @@ class Ledger:
         if self._engine is None:
             market.update()
             market.forget_before(market.today)
+            market.oddities.clear()
         value = self._account.value()
         if not self._values and self._first_order:  # ordered before the first bar
             self._first_order = market.today, self._opening_value

@@ -10,6 +10,7 @@ import numpy as np
 
 from mcesr_bt.analyzers.ledger import Fill, Ledger, LedgerAnalyzer, Track
 from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.trading.rates import Rates
 
@@ -78,8 +79,9 @@ class Performance(LedgerAnalyzer):
 
     def start(self) -> None:
         super().start()
-        engine = getattr(self.strategy, "_engine", None)
-        self._rates = (engine and engine.rates) if self.p.rates is None else Rates(self.p.rates)
+        engine = engine_of(self.strategy)
+        own = engine.rates if engine else None
+        self._rates = own if self.p.rates is None else Rates(self.p.rates)
 
     def stop(self) -> None:
         super().stop()

@@ -7,6 +7,8 @@ from typing import Any
 
 import backtrader as bt
 
+from mcesr_bt.trading.engine import engine_of
+
 
 class Rebalances(bt.Analyzer):
     """`{date: {"weights": {name: share of value}, "rate": ..., "status": ..., "events": [...]}}`.
@@ -17,7 +19,7 @@ class Rebalances(bt.Analyzer):
     """
 
     def start(self) -> None:
-        engine = getattr(self.strategy, "_engine", None)
+        engine = engine_of(self.strategy)
         self.rets = engine.logbook.decisions if engine else {}
 
     def get_analysis(self) -> dict[dt.date, dict[str, Any]]:

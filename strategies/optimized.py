@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import (
@@ -21,6 +20,7 @@ from mcesr_bt.portfolio.estimates import check_estimator
 from mcesr_bt.strategies.rebalancing import RebalancingStrategy
 from mcesr_bt.trading.rates import check_rate
 
+RISKLESS = 1e-5  # of the largest volatility
 FALLBACKS = {
     "gmv": "The GMV portfolio is held instead.",
     "hold": "The holdings stay as they are.",
@@ -69,7 +69,9 @@ class OptimizedStrategy(RebalancingStrategy):
             return None
 
     def _without_constants(self, returns: pd.DataFrame) -> pd.DataFrame:
-        constant = np.ptp(returns.to_numpy(), axis=0) < 1e-10
+        # A price that grows at a fixed rate counts too, up to its rounding.
+        risks = returns.to_numpy().std(axis=0)
+        constant = risks <= max(RISKLESS * risks.max(), 1e-12)
         if constant.all():
             raise LimitsError("No asset's price has moved in the window.")
         if not constant.any():

@@ -16,7 +16,7 @@ from mcesr_bt.errors import McesrError
 
 __all__ = ["main"]
 
-COMMANDS = ("backtest", "weights", "prices", "replicate", "sweep", "live", "account")
+COMMANDS = ("backtest", "weights", "prices", "replicate", "sweep", "study", "live", "account")
 
 
 class Mistake(click.ClickException):

@@ -32,6 +32,13 @@ class StockBroker(bt.brokers.BackBroker):
         else:
             self._get_value()
 
+    def notify(self, order: Any) -> None:
+        """Queue what `order.clone()` gives, without the slow `copy.copy`."""
+        order.executed.markpending()
+        clone = _copied(order)
+        clone.executed = _copied(order.executed)
+        self.notifs.append(clone)
+
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
         if datas:
             return super()._get_value(datas, lever)
@@ -44,3 +51,9 @@ class StockBroker(bt.brokers.BackBroker):
         self._value = self._valuelever = self.cash + held
         self._fundval = self._value / self._fundshares
         return self._value
+
+
+def _copied(original: Any) -> Any:
+    copy = object.__new__(type(original))
+    copy.__dict__.update(original.__dict__)
+    return copy

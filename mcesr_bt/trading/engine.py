@@ -20,6 +20,7 @@ from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.executor import Executor
+from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.periods import as_day
@@ -31,6 +32,12 @@ from mcesr_bt.trading.window import Sample, Window
 
 HIGH_GROSS = 3.0
 STALE_RATE = 100  # days
+
+
+def engine_of(strategy: Any) -> Engine | None:
+    """The engine of one of our strategies, once it has started; None for any other."""
+    engine = vars(strategy).get("_engine")
+    return engine if isinstance(engine, Engine) else None
 
 
 class Engine:
@@ -50,7 +57,7 @@ class Engine:
         self.executor = Executor(strategy, market, self.window, self.account, self.logbook)
         self.schedule = Schedule(params.rebalance)
         self.rates = None if params.rates is None else Rates(params.rates)
-        self._names = pd.Index(market.names)
+        self._names = pd.Index(list(assets_of(strategy.datas)))
         self._check_setup()
         limits = (params.min_weight, params.max_weight, params.max_gross, params.groups)
         self.targets = Targets(self._names, Limits(params.allow_short, *limits))
@@ -67,6 +74,11 @@ class Engine:
         strategy, account = self._strategy, self.account
         if len(self._names) < 2:
             raise InputError("A portfolio needs at least two assets. Add a feed for each.")
+        if any(engine_of(other) for other in strategy.cerebro.runningstrats):
+            raise InputError(
+                "Two rebalancing strategies in one Cerebro would trade one account against each "
+                "other. Give each its own Cerebro, or use mcesr_bt.compare."
+            )
         if strategy.p.allow_short and account.is_simulated and not account.broker.p.shortcash:
             raise InputError(
                 "With shortcash=False the broker charges cash for a short sale, so a long-short "

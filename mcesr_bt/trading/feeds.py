@@ -12,14 +12,19 @@ import pandas as pd
 from mcesr_bt.errors import DataError, listing
 
 
-def assets_of(feeds: Sequence[Any]) -> dict[str, Any]:
-    """The feeds by name. A resampled copy of another feed is not an asset of its own."""
+def named_feeds(feeds: Sequence[Any]) -> list[tuple[str, Any]]:
+    """A name for each feed. A resampled copy of another feed is not an asset of its own."""
     present = {id(feed) for feed in feeds}  # == on feeds compares their prices
-    named = [
+    return [
         (str(feed._name or f"data{place}"), feed)
         for place, feed in enumerate(feeds)
         if not (feed._clone and id(feed.data) in present)
     ]
+
+
+def assets_of(feeds: Sequence[Any]) -> dict[str, Any]:
+    """The feeds by name, which must not repeat."""
+    named = named_feeds(feeds)
     if repeated := [name for name, count in Counter(n for n, _ in named).items() if count > 1]:
         raise DataError(
             f"Feed names repeat: {listing(repeated)}. Give each its own: adddata(feed, name=...)."

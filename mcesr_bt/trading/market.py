@@ -13,7 +13,7 @@ import numpy as np
 
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
-from mcesr_bt.trading.feeds import assets_of, zone_of
+from mcesr_bt.trading.feeds import named_feeds, zone_of
 from mcesr_bt.trading.periods import Days, period_of, periods_of
 
 # Price ratios that look like a split: 3 for 2 within days, 2 for 1 over a week or more.
@@ -27,8 +27,8 @@ class Market:
     """
 
     def __init__(self, feeds: Sequence[Any]) -> None:
-        assets = assets_of(feeds)
-        self.names, self.feeds = list(assets), list(assets.values())
+        assets = named_feeds(feeds)
+        self.names, self.feeds = [name for name, _ in assets], [feed for _, feed in assets]
         self.prices: Array = np.full(len(assets), np.nan)  # the last good close
         self.first_days: Days = np.zeros(len(assets), dtype=np.int64)  # 0 before the first price
         self.last_days: Days = self.first_days.copy()
@@ -126,7 +126,7 @@ class Market:
 
     def _watch_for_jumps(self, prices: Array, day: int) -> None:
         ratios = prices / self.prices
-        for asset in (np.maximum(ratios, 1 / ratios) >= JUMP).nonzero()[0]:
+        for asset in ((ratios >= JUMP) | (ratios <= 1 / JUMP)).nonzero()[0].tolist():
             ratio = ratios[asset]
             if day - self.last_days[asset] <= 5 or max(ratio, 1 / ratio) >= SLOW_JUMP:
                 message = (

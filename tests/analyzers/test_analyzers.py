@@ -173,3 +173,15 @@ def test_results_are_plain_data_and_can_be_read_during_the_run():
     assert results == strategy.early
     stored = pickle.dumps(results)
     assert not any(module in stored for module in (b"numpy", b"pandas", b"backtrader", b"mcesr"))
+
+
+def test_someone_elses_strategy_may_repeat_names_and_have_an_engine_of_its_own():
+    class Other(BuysOnce):
+        def __init__(self):
+            self._engine = "diesel"
+
+    cerebro = cerebro_with(PRICES, feed=PriceFeed)
+    cerebro.datas[1]._name = "A"
+    cerebro.addstrategy(Other)
+    cerebro.addanalyzer(ValueChange, weeks=25)
+    assert cerebro.run()[0].analyzers[0].get_analysis() == {25: pytest.approx(change(BOUGHT, 25))}

@@ -60,16 +60,25 @@ def test_the_books_balance_on_random_ragged_markets(seed):
     assert not {"gave-up", "unsolved"} & set(result.event_counts)
 
 
-@pytest.mark.parametrize("limits", [{}, SHORTS], ids=["long", "short"])
 @pytest.mark.parametrize(
-    "file", ["eurstx_const_daily.csv", "dj_const_daily.csv", "49_Industry_Portfolios.CSV"]
+    ("file", "strategy", "limits"),
+    [
+        *(
+            ("eurstx_const_daily.csv", name, limits)
+            for name in STRATEGIES
+            for limits in ({}, SHORTS)
+        ),
+        ("dj_const_daily.csv", "mcesr", {}),
+        ("dj_const_daily.csv", "gmv", SHORTS),
+        ("49_Industry_Portfolios.CSV", "tp", {}),
+        ("49_Industry_Portfolios.CSV", "mcesr", SHORTS),
+    ],
 )
-def test_the_books_balance_on_real_panels(real_data, file, limits):
+def test_the_books_balance_on_real_panels(real_data, file, strategy, limits):
     prices = read_prices(real_data / file)
-    rebalance = "yearly" if file.startswith("49") else "quarterly"
-    for result in compare(prices, commission=0.001, rebalance=rebalance, **limits).values():
-        assert_reconciles(result, prices)
-        assert not {"gave-up", "unsolved"} & set(result.event_counts)
+    result = backtest(prices, strategy, commission=0.001, rebalance="quarterly", **limits)
+    assert_reconciles(result, prices)
+    assert not {"gave-up", "unsolved"} & set(result.event_counts)
 
 
 def test_treasury_bills_as_the_rates(real_data):

@@ -130,8 +130,9 @@ def test_a_singular_covariance_is_shrunk(prices, lookback):
     assert_holds(result, shrunk)
 
 
-def test_a_constant_price_is_left_out():
-    result = run("gmv", PRICES.assign(cash=1.0))
+@pytest.mark.parametrize("cash", [1.0, np.round(100 * 1.001 ** np.arange(len(PRICES)), 6)])
+def test_a_constant_price_or_rate_of_growth_is_left_out(cash):
+    result = run("gmv", PRICES.assign(cash=cash))
     assert statuses(result) == {"constant-left-out"}
     np.testing.assert_allclose(result.weights, run("gmv").weights.assign(cash=0), atol=1e-12)
 

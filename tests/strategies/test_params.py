@@ -73,3 +73,10 @@ def test_a_subclass_with_params_of_its_own_is_checked_too():
     with pytest.raises(InputError, match="Did you mean 'tilt'"):
         Run(cerebro_with(PRICES), Mine, tilte=2)
     assert issubclass(Mine, bt.Strategy)
+
+
+def test_two_strategies_cannot_share_a_broker():
+    cerebro = cerebro_with(PRICES)
+    cerebro.addstrategy(GMVStrategy)
+    with pytest.raises(InputError, match="its own Cerebro"):
+        Run(cerebro, MCESRStrategy)
