@@ -1,1 +1,15 @@
-"""Paper trading: the live feed, the brokers and the account's journal."""
+"""Paper trading: a live feed, two brokers, and the account that they keep in one file."""
+
+from mcesr_bt.live.alpaca.broker import AlpacaBroker
+from mcesr_bt.live.feed import LiveFeed, add_live_prices
+from mcesr_bt.live.local import LocalBroker
+from mcesr_bt.live.statement import Statement, read_account
+
+__all__ = [
+    "AlpacaBroker",
+    "LiveFeed",
+    "LocalBroker",
+    "Statement",
+    "add_live_prices",
+    "read_account",
+]

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.executor import Plan
-from mcesr_bt.trading.legs import Leg
 
 
 def save(engine: Engine) -> dict[str, Any]:
@@ -22,6 +20,7 @@ def save(engine: Engine) -> dict[str, Any]:
         "ruined": ruined and ruined.isoformat(),
         "goals": {names[asset]: float(goal) for asset, goal in executor.goals.items()},
         "exits": sorted(names[asset] for asset in executor.exits),
+        "silent": [names[asset] for asset in np.flatnonzero(executor._silent)],
         "refusals": {names[asset]: count for asset, count in executor.refusals.items()},
         "plan": plan
         and {
@@ -33,8 +32,8 @@ def save(engine: Engine) -> dict[str, Any]:
     }
 
 
-def restore(engine: Engine, state: dict[str, Any], orders: Iterable[tuple[Leg, Any]]) -> None:
-    """Go on from `state`, following the `orders` that were open when it was saved."""
+def restore(engine: Engine, state: dict[str, Any]) -> None:
+    """Go on from `state`. Call it before the first bar."""
     names, executor = engine.market.names, engine.executor
     places = {name: asset for asset, name in enumerate(names)}
 
@@ -47,10 +46,31 @@ def restore(engine: Engine, state: dict[str, Any], orders: Iterable[tuple[Leg, A
     engine.logbook.ruined = ruined and dt.date.fromisoformat(ruined)
     executor.goals = by_place(state["goals"])
     executor.exits = {places[name] for name in state["exits"] if name in places}
+    executor._silent = np.isin(names, state["silent"])
     executor.refusals.update(by_place(state["refusals"]))
     if plan and plan["shares"].keys() == places.keys():
         shares = np.array([plan["shares"][name] for name in names])
         share_values = np.array([plan["share_values"][name] for name in names])
         executor.plan = Plan(shares, share_values, plan["value"], plan["corrections"])
-    for leg, order in orders:
-        executor.orders.follow(leg, order)
+
+
+def rescale(engine: Engine, name: str, factor: float) -> None:
+    """Count the work under way on an asset in new shares, `factor` of them to an old one."""
+    executor, asset = engine.executor, engine.market.names.index(name)
+    if asset in executor.goals:
+        executor.goals[asset] *= factor
+    if executor.plan is not None:
+        executor.plan.shares[asset] *= factor
+        executor.plan.share_values[asset] /= factor
+    executor.orders.open = [
+        (leg._replace(size=leg.size * factor) if leg.asset == asset else leg, order)
+        for leg, order in executor.orders.open
+    ]
+
+
+def credit(engine: Engine, name: str, shares: float) -> None:
+    """Let the work under way keep `shares` that the account has turned out to own."""
+    executor, asset = engine.executor, engine.market.names.index(name)
+    if executor.goals.get(asset):
+        executor.goals[asset] += shares
+    executor.plan = None  # it was sized on a wrong value

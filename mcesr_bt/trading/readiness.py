@@ -17,7 +17,11 @@ from mcesr_bt.trading.window import Window
 
 
 class Readiness:
-    """Holds a strategy back on a live feed's history, and until all of a day's bars are in."""
+    """Holds a strategy back on a live feed's history, and until all of a day's bars are in.
+
+    A paper broker sets `gate`, which has the last word and is asked until it agrees, and `told`,
+    the warnings that earlier runs gave.
+    """
 
     def __init__(self, market: Market, window: Window, logbook: Logbook, wait: float) -> None:
         self._market, self._window, self._logbook = market, window, logbook
@@ -25,8 +29,13 @@ class Readiness:
         self._live = [asset for asset, feed in enumerate(market.feeds) if feed.islive()]
         self._live_stamps = dict.fromkeys(self._live, 0.0)
         self._history = set(self._live)  # feeds whose latest bar came before they were live
-        self._deadline: float | None = None
-        self._awaited = 0.0
+        self._has_news = False  # a live bar has come, and has not been acted on
+        self._is_held = False
+        self._deadlines: dict[int, float] = {}
+        self._given_up_on = 0.0  # the bar for which the wait ran out
+        self._oddities: list[tuple[str, int, str]] = []
+        self.gate: Callable[[], bool] = lambda: True
+        self.told: set[str] = set()
 
     @property
     def is_live(self) -> bool:
@@ -34,8 +43,8 @@ class Readiness:
 
     @property
     def is_overdue(self) -> bool:
-        """Whether some live feeds have kept the others waiting for long enough."""
-        return self._deadline is not None and time.monotonic() >= self._deadline
+        """Whether a live bar was held back, so that the question must be put again."""
+        return self._is_held
 
     @property
     def bar(self) -> float:
@@ -47,19 +56,33 @@ class Readiness:
 
     def watch(self) -> None:
         """Tell history from live bars as they arrive."""
+        if not self._live:
+            return
+        market = self._market
+        # Which oddities matter is known only once there is a window to trade on.
+        self._oddities += market.oddities
+        market.oddities.clear()
         for asset in self._live:
-            feed, stamp = self._market.feeds[asset], self._market.stamps[asset]
+            feed, stamp = market.feeds[asset], market.stamps[asset]
             if stamp > self._live_stamps[asset]:
                 self._live_stamps[asset] = stamp
                 if feed._laststatus == feed.LIVE:
                     self._history.discard(asset)
+                    self._has_news = True
                 else:
                     self._history.add(asset)
 
     def allows_trading(self) -> bool:
-        if self._live and not self._live_bars_are_in():
-            return False
-        return self._market.complete or not self._more_bars_are_loaded()
+        if not self._live:
+            return self._market.complete or not self._more_bars_are_loaded()
+        self._is_held = self._has_news and self._has_a_live_bar()
+        if not self._is_held:
+            self._warn_of_mute_feeds()
+        elif self._others_are_in() and not self._more_bars_are_loaded() and self.gate():
+            self._is_held = self._has_news = False
+            self._note_oddities()
+            return True
+        return False
 
     def _more_bars_are_loaded(self) -> bool:
         """Feeds stamp one day at different hours, and Cerebro hands those over one by one."""
@@ -73,30 +96,50 @@ class Readiness:
                 return True
         return False
 
-    def _live_bars_are_in(self) -> bool:
-        market = self._market
-        fresh, silent = market.fresh(self._window.step), self._window.silent()
-        reported = [asset for asset in self._live if fresh[asset] and asset not in self._history]
-        if not reported:
-            self._deadline = None
-            self._warn_of_mute_feeds()
-            return False
-        late = [
-            market.names[asset]
+    def _has_a_live_bar(self) -> bool:
+        feeds, fresh = self._market.feeds, self._market.fresh(self._window.step)
+        return any(
+            fresh[asset] and asset not in self._history and not _is_backfilling(feeds[asset])
             for asset in self._live
-            if asset not in reported and not _has_nothing_more(market.feeds[asset], silent[asset])
-        ]
-        if late and self._awaited != self.bar:
-            self._awaited, self._deadline = self.bar, time.monotonic() + self._wait
-        if late and self._deadline is not None:
-            if not self.is_overdue:
-                return False
-            message = (
-                f"No bar came from {listing(late)} within {self._wait:g} seconds of the others."
-            )
+        )
+
+    def _others_are_in(self) -> bool:
+        """Whether every feed has reported, or has been waited for long enough."""
+        if self._given_up_on == self.bar:
+            return True
+        market, now = self._market, time.monotonic()
+        fresh, silent = market.fresh(self._window.step), self._window.silent()
+        # A deadline outlasts its bar, or quick bars would put it off for ever.
+        self._deadlines = {
+            asset: self._deadlines.get(asset, now + self._wait)
+            for asset in self._live
+            if not self._has_reported(market.feeds[asset], fresh[asset], silent[asset])
+        }
+        if any(now < deadline for deadline in self._deadlines.values()):
+            return False
+        if self._deadlines:
+            late = listing(market.names[asset] for asset in self._deadlines)
+            message = f"No bar came from {late} within {self._wait:g} seconds of the others."
             self._logbook.note("late-feed", market.today, message)
-        self._deadline = None
+            self._deadlines, self._given_up_on = {}, self.bar
         return True
+
+    def _has_reported(self, feed: Any, is_fresh: bool, is_silent: bool) -> bool:
+        """Whether the feed is past its history, and has given this bar or never will."""
+        if _is_backfilling(feed):
+            return False
+        if is_fresh or feed._laststatus == feed.DISCONNECTED or next_stamp(feed) is not None:
+            return True
+        # The package's own feed knows the dates on which its asset has no price.
+        is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamps.max()
+        return is_covered or (is_silent and len(feed) > 0)
+
+    def _note_oddities(self) -> None:
+        first_day = self._window.sample().days[0] if self._oddities else 0
+        for kind, day, message in self._oddities:
+            if day >= first_day and message not in self.told:
+                self._logbook.note(kind, day, message, about_data=True)
+        self._oddities.clear()
 
     def _warn_of_mute_feeds(self) -> None:
         feeds = [self._market.feeds[asset] for asset in self._live]
@@ -105,9 +148,8 @@ class Readiness:
             self._logbook.note_once("not-live", self._market.today, message)
 
 
-def _has_nothing_more(feed: Any, is_silent: bool) -> bool:
-    """Whether waiting is pointless: the feed is past its history, and dead or already ahead."""
-    return feed._laststatus != feed.DELAYED and (is_silent or next_stamp(feed) is not None)
+def _is_backfilling(feed: Any) -> bool:
+    return feed._laststatus == feed.DELAYED
 
 
 class Heartbeat:
@@ -119,3 +161,9 @@ class Heartbeat:
     def get_notifications(self) -> list[Any]:
         self._on_beat()
         return []
+
+    def stop(self) -> None:
+        self._on_beat = lambda: None
+
+    # It joins a run that has begun, so a start means that a failed run has left it behind.
+    start = stop

@@ -1,4 +1,4 @@
-"""A gateway to Alpaca's paper API. Nothing here imports backtrader."""
+"""A gateway to Alpaca's paper API. `broker` puts it behind backtrader's interface."""
 
 from mcesr_bt.live.alpaca.errors import (
     BrokerError,

@@ -1,0 +1,211 @@
+"""An Alpaca paper account as a backtrader broker."""
+
+from __future__ import annotations
+
+import datetime as dt
+import logging
+import os
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.live.alpaca import goals, sleeve
+from mcesr_bt.live.alpaca.dispatch import QueueingBroker
+from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
+from mcesr_bt.live.alpaca.gateway import Gateway
+from mcesr_bt.live.alpaca.history import FIRST_DAY, DailyCloses
+from mcesr_bt.live.alpaca.prices import check_symbols
+from mcesr_bt.live.alpaca.rules import Snapshot
+from mcesr_bt.live.tickets import Ticket
+
+log = logging.getLogger("mcesr_bt")
+
+IDLE_PAUSES = 30  # of the gateway's backoff, between looks at a closed market
+
+
+class AlpacaBroker(QueueingBroker):
+    """Trades an Alpaca paper account, and keeps its record in the SQLite file `account`.
+
+    The keys come from APCA_API_KEY_ID and APCA_API_SECRET_KEY. Feed names are the symbols.
+
+    Params
+    ------
+    capital
+        The dollars to manage, which then grow or shrink with the strategy. By default it has
+        all the cash. Positions in other assets are left alone either way.
+    feed
+        Alpaca's data feed: "sip" or "iex".
+    patience
+        Seconds for which a run with `once` waits for its orders to fill.
+    dry_run, announce, remember
+        As for `LocalBroker`.
+    """
+
+    params: dict[str, Any] = {"capital": None, "feed": "sip", "patience": 120.0}
+    name = "alpaca"
+
+    def __init__(self, account: str | os.PathLike[str]) -> None:
+        super().__init__(account)
+        if self.p.capital is not None and check_number("capital", self.p.capital) <= 0:
+            raise InputError(f"capital must be above 0, not {self.p.capital!r}.")
+        check_number("patience", self.p.patience, low=0)
+        self.gateway = Gateway(feed=self.p.feed)
+
+    def prices(
+        self, symbols: Iterable[str], start: dt.date | str | None = None
+    ) -> Callable[[], pd.DataFrame]:
+        """Alpaca's adjusted daily closes from `start`, as a source for `add_live_prices`."""
+        return DailyCloses(self.gateway, symbols, start or FIRST_DAY)
+
+    def init(self) -> None:
+        super().init()
+        self._prices: dict[str, float] = {}
+        self._needs_reconciling = self._is_working = False
+        self._next_look = self._deadline = 0.0
+        self._said = ""
+
+    def start(self) -> None:
+        super().start()
+        self.cerebro.p.quicknotify = True  # or a fill would be told only with the next bar
+
+    def stop(self) -> None:
+        if self._journal is not None and self._open and not self.p.dry_run:
+            log.warning(
+                "%d orders are still open. The next run goes on with them.", len(self._open)
+            )
+        super().stop()
+        self.gateway.close()
+
+    def _opening_value(self) -> float:
+        return self.p.capital or self.gateway.account().equity
+
+    def _check_setup(self) -> None:
+        check_symbols(self._feeds)
+        is_rehearsal = any(stream.source.as_of for stream in self._streams)
+        if is_rehearsal or not any(feed.islive() for feed in self._feeds.values()):
+            raise InputError(
+                "Alpaca trades only now, on live feeds. Use --as-of (as_of=) on a local account."
+            )
+
+    def _load(self) -> dict[str, Any]:
+        sleeve.check_account(self._books, self.gateway.account())
+        sleeve.release_dropped(self._books, self._feeds)
+        self._prices = {row["asset"]: row["price"] for row in self._books.journal.rows("positions")}
+        self._is_once = any(stream.once for stream in self._streams)
+        for stream in self._streams:
+            stream.is_busy = lambda: self._is_working and time.monotonic() < self._deadline
+        return {"capital": self.p.capital, "feed": self.p.feed}
+
+    def _reopen(self, order: Any, ticket: Ticket) -> None:
+        order.accept(self)
+        self.notify(order)
+        self._deadline, self._next_look = time.monotonic() + self.p.patience, 0.0
+
+    def _on_bar(self) -> None:
+        is_first = self._snapshot is None and self._books.is_open
+        if is_first or self._is_live:
+            self._needs_reconciling, self._next_look = self._books.is_open, 0.0
+
+    def _between_bars(self) -> None:
+        has_traded = self._is_trading
+        self._commit()
+        if has_traded or self._open or self._needs_reconciling:
+            self._attempt(self._work)
+
+    def _attempt(self, step: Callable[[], bool]) -> bool:
+        """Take a step that calls Alpaca, if it is time. A long run outlives Alpaca's outages."""
+        if time.monotonic() < self._next_look:
+            return False
+        try:
+            if step():
+                return True
+        except (UnavailableError, OrderUnknownError) as error:
+            if self._is_once:
+                raise type(error)(f"{error} Nothing is lost: run again.", error.status) from None
+            self._is_working = False
+            self._say(f"{error} It will be tried again.")
+        pauses = 1 if self._is_working else IDLE_PAUSES
+        self._next_look = time.monotonic() + pauses * self.gateway.pacing.backoff
+        return False
+
+    def _work(self) -> bool:
+        """Take the queue as far as it goes now, and say whether it is empty."""
+        self._is_working = False
+        while self._follow(clock := self.gateway.clock()):
+            if self._needs_reconciling:
+                self._reconcile()
+            if not self._open:
+                if self._engine is not None and self._snapshot is not None:
+                    goals.take_stock(self._engine, self._snapshot)
+                self._has_changed = True
+                self._commit()
+                return True
+            if self.p.dry_run or not clock.is_open:
+                return False
+            if (snapshot := Snapshot(self.gateway, self._feeds)).lacks_opening_prices:
+                return False
+            self._send_wave(snapshot)
+        self._is_working = clock.is_open and not self.p.dry_run
+        return False
+
+    def _reconcile(self) -> Snapshot:
+        snapshot = Snapshot(self.gateway, self._feeds)
+        held = {name: self.getposition(feed) for name, feed in self._feeds.items()}
+        self.cash = sleeve.reconciled_cash(self._books, snapshot, self.cash, held, self.p.capital)
+        for name in self._feeds:
+            real = snapshot.positions.get(name)
+            self._hold(name, *((real.qty, real.entry_price) if real else (0.0, 0.0)))
+        self._snapshot, self._prices, self._needs_reconciling = snapshot, snapshot.prices, False
+        self._has_changed = self._books.is_open
+        return snapshot
+
+    def _prepare(self) -> bool:
+        return self._attempt(self._prepare_now)
+
+    def _prepare_now(self) -> bool:
+        """A rebalance waits for an open market, so that it is sized on today's real prices."""
+        engine = self._engine
+        if self._open and not self._work() and engine is not None:
+            return False
+        is_due = (
+            engine is None or engine.executor.goals or engine.schedule.is_due(engine.market.today)
+        )
+        must_wait = engine is not None and not self.p.dry_run
+        if must_wait and not (clock := self.gateway.clock()).is_open:
+            if is_due:
+                opens = f"{clock.next_open:%Y-%m-%d %H:%M}"
+                self._say(f"The market is closed, so trading is left until {opens} in New York.")
+            return False
+        if any("sent" in ticket.details for _, ticket in self._open.values()):
+            return False
+        snapshot = self._reconcile()
+        if must_wait and snapshot.lacks_opening_prices:
+            self._say("Today's first prices are not all in, so trading is left until 09:50.")
+            return False
+        for name in self._feeds if is_due else ():
+            snapshot.asset(name)  # now, as a failure inside the strategy would end the run
+        if not self._books.is_open:
+            if self._worth() <= 0:
+                raise InputError("The Alpaca account has no cash for the strategy. Free some.")
+            self.startingcash = self._worth()
+            self._books.enter_value(self._books.today, self._worth(), self.cash)
+        if engine is not None:
+            goals.reprice(engine, self._prices, self._books.state.get("sized_at", {}))
+            self._books.state["sized_at"] = self._prices
+        self._said = ""
+        return True
+
+    def _price(self, name: str) -> float:
+        return self._prices.get(name) or self._feeds[name].close[0]
+
+    def _save(self) -> None:
+        if self._snapshot is not None and not self._needs_reconciling:
+            self._books.enter_value(self._snapshot.clock.now.date(), self._worth(), self.cash)
+
+    def _say(self, message: str) -> None:
+        if message != self._said:
+            log.warning("%s", message)
+        self._said = message

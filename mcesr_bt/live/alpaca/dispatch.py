@@ -1,0 +1,168 @@
+"""The queue of orders for Alpaca: sending each exactly once, and booking what becomes of it."""
+
+from __future__ import annotations
+
+import collections
+import math
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.errors import InputError
+from mcesr_bt.live.alpaca.errors import OrderRefusedError
+from mcesr_bt.live.alpaca.gateway import Gateway
+from mcesr_bt.live.alpaca.replies import Clock, Order
+from mcesr_bt.live.alpaca.rules import Snapshot, next_wave, session_of
+from mcesr_bt.live.paper import PaperBroker
+from mcesr_bt.live.tickets import Ticket
+
+ENDINGS = {"rejected": bt.Order.Rejected, "expired": bt.Order.Expired}
+
+
+class QueueingBroker(PaperBroker):
+    """A ticket's details hold its "session", and from before it is sent, the shares "sent"."""
+
+    gateway: Gateway
+
+    def init(self) -> None:
+        super().init()
+        self.startingcash = self.cash = 0.0
+        self.positions: dict[Any, Any] = collections.defaultdict(bt.Position)
+        self.notifs: collections.deque[Any] = collections.deque()
+        self._snapshot: Snapshot | None = None  # as of the last reconciling
+
+    def getcash(self) -> float:
+        return self.cash
+
+    def getvalue(self, datas: Any = None) -> float:
+        if datas:
+            return sum(self.getposition(f).size * self._price(self._names[id(f)]) for f in datas)
+        return self._worth()
+
+    get_cash, get_value = getcash, getvalue
+
+    def getposition(self, data: Any) -> Any:
+        return self.positions[data]
+
+    def get_notification(self) -> Any:
+        return self.notifs.popleft() if self.notifs else None
+
+    def buy(self, owner: Any, data: Any, size: float, **options: Any) -> Any:
+        return self._place(owner, data, abs(size), options)
+
+    def sell(self, owner: Any, data: Any, size: float, **options: Any) -> Any:
+        return self._place(owner, data, -abs(size), options)
+
+    def cancel(self, order: Any) -> None:
+        if order.ref in self._open:
+            order, ticket = self._open[order.ref]
+            ticket.details["cancel"] = True
+            if "sent" not in ticket.details:
+                order.cancel()
+            self.notify(order)
+
+    def _place(self, owner: Any, feed: Any, wanted: float, options: dict[str, Any]) -> Any:
+        """Queue an order. Nothing is sent until the bar's decision has been committed."""
+        if options.get("exectype") == bt.Order.Close:
+            raise InputError("AlpacaBroker takes only market orders, and none on the close.")
+        snapshot = self._snapshot if self._is_trading else None
+        name, held = self._names[id(feed)], self._expected(feed)
+        size = snapshot.permitted(name, held, wanted) if snapshot else wanted
+        terms = {key: options[key] for key in ("exectype", "parent", "transmit") if key in options}
+        kind = bt.BuyOrder if wanted > 0 else bt.SellOrder
+        order = kind(owner=owner, data=feed, size=abs(size), price=self._price(name), **terms)
+        if size * wanted <= 0:  # a fraction that cannot be traded is no failure
+            self._end(order, order.Completed, "too small")
+        elif (ticket := self._admit(order)) and snapshot:
+            day = self._books.today.strftime("%Y%m%d")
+            ticket.client_id = f"mcesr-{self._books.state['id']}-{day}-{ticket.id}"
+            ticket.details = {"session": session_of(snapshot.clock)}
+            if objection := snapshot.objection(name, held, size):
+                self._end(order, order.Rejected, objection)
+            else:
+                self._reopen(order, ticket)
+        return order
+
+    def _follow(self, clock: Clock) -> bool:
+        """Catch up with the orders that may be at Alpaca. Say whether all of those have ended."""
+        for order, ticket in list(self._open.values()):
+            is_sent = "sent" in ticket.details
+            found = self.gateway.order(str(ticket.client_id)) if is_sent else None
+            if found and ticket.details.get("cancel") and not found.is_final:
+                found = self.gateway.cancel(found)
+            if found:
+                self._book(order, ticket, found, clock)
+            elif ticket.details["session"] < session_of(clock):
+                # Its size is out of date, and a split may have come between.
+                self._end(order, order.Expired, "the market closed before it was sent")
+            elif is_sent and clock.is_open and not self.p.dry_run:
+                self._send(order, ticket, clock)
+            self._commit()
+        return not any("sent" in ticket.details for _, ticket in self._open.values())
+
+    def _send_wave(self, snapshot: Snapshot) -> None:
+        orders = {ticket.id: order for order, ticket in self._open.values()}
+        wave = next_wave([t for _, t in self._open.values()], snapshot.account.buying_power)
+        cost = sum(t.size * snapshot.prices[t.asset] for t in wave if t.size > 0 and not t.closes)
+        cash = max(min(self.cash, snapshot.free_cash), 0.0)
+        for ticket in wave:
+            order = orders[ticket.id]
+            held, size = self.getposition(order.data).size, ticket.size
+            if cost > cash + 0.01:  # a sale fell short, or prices rose
+                size = size * cash / cost
+                size = size if ticket.size % 1 else math.trunc(size)
+                size = snapshot.permitted(ticket.asset, held, size)
+            overshoots = ticket.closes and abs(size) > abs(held) + 1e-9
+            if overshoots or bool(ticket.closes) != (held * ticket.size < 0):
+                self._end(order, order.Rejected, "the position is not what it was sized on")
+            elif size * ticket.size <= 0:
+                self._end(order, order.Margin, "too little cash")
+            else:
+                ticket.details["sent"] = float(size)
+                self.notify(order)
+        self._commit()  # the intent, before any of it is sent
+        for ticket in wave:
+            if ticket.status == "open":
+                self._send(orders[ticket.id], ticket, snapshot.clock)
+                self._commit()
+
+    def _send(self, order: Any, ticket: Ticket, clock: Clock) -> None:
+        try:
+            sent = self.gateway.submit(str(ticket.client_id), ticket.asset, ticket.details["sent"])
+        except OrderRefusedError as error:
+            self._end(order, order.Rejected, str(error).rstrip("."))
+        else:
+            self._book(order, ticket, sent, clock)
+
+    def _book(self, order: Any, ticket: Ticket, real: Order, clock: Clock) -> None:
+        if real.price and abs(size := round(real.filled - ticket.filled, 9)) > 0:
+            # Alpaca gives the average price of all the fills so far.
+            cost = real.filled * real.price
+            price = (cost - ticket.details.get("cost", 0.0)) / size
+            ticket.details["cost"] = cost
+            when = real.filled_at or clock.now
+            if str(when.date()) > ticket.details["session"]:  # found on a later day
+                when = when.fromisoformat(ticket.details["session"])
+            self._execute(order, size, price, when.tz_localize(None))
+        if not real.is_final or not order.alive():
+            return
+        if real.status != "filled":
+            status = ENDINGS.get(real.status, order.Canceled)
+            self._end(order, status, f"{real.status} at Alpaca")
+        else:
+            self._end(order, order.Margin, "too little cash for all of it")
+
+    def _execute(self, order: Any, size: float, price: float, when: Any) -> None:
+        feed = order.data
+        position = self.getposition(feed)
+        entry = position.price
+        held, cost, opened, closed = position.update(size, price)
+        position.size = held = round(held, 9)
+        self.cash -= size * price
+        order.addcomminfo(self.getcommissioninfo(feed))
+        closing, opening = (closed, -closed * entry, 0.0), (opened, opened * price, 0.0)
+        gain = -closed * (price - entry)
+        order.execute(feed.date2num(when), size, price, *closing, *opening, None, gain, held, cost)
+        if abs(order.executed.remsize) < 1e-9:
+            order.completed()
+        self.notify(order)

@@ -1,0 +1,113 @@
+"""Live feeds of closing prices."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.data.download import download_prices
+from mcesr_bt.data.feed import TIMEFRAMES
+from mcesr_bt.errors import InputError
+from mcesr_bt.live.files import GrowingFiles
+from mcesr_bt.live.source import Source
+from mcesr_bt.live.stream import Stream
+
+FILE_POLL, OTHER_POLL = 2.0, 60.0  # seconds
+
+
+class LiveFeed(bt.feed.DataBase):
+    """One asset's finished bars, as `add_live_prices` makes it. Open, high and low are the close.
+
+    It is LIVE on the newest bar, and DELAYED on all earlier ones and while the prices are stale.
+    """
+
+    params: dict[str, Any] = {"qcheck": 0.2}
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        stream.feeds.append(self)
+
+    @property
+    def stale(self) -> str | None:
+        """Why the prices are too old to trade on, or None."""
+        return self.stream.stale
+
+    @property
+    def reported_through(self) -> int:
+        """The ordinal of the date up to which no more bars will come."""
+        return self.stream.day
+
+    def islive(self) -> bool:
+        return True
+
+    def start(self) -> None:
+        super().start()
+        self._bar: tuple[int, float] | None = None
+        self.put_notification(self.DELAYED)
+
+    def receive(self, day: int, close: float, is_history: bool) -> None:
+        self.put_notification(self.DELAYED if is_history else self.LIVE)
+        self._bar = None if math.isnan(close) else (day, close)
+
+    def _load(self) -> bool | None:
+        self.stream.advance(self._qcheck)
+        if self._bar is None:
+            return False if self.stream.has_ended else None
+        (day, close), self._bar, lines = self._bar, None, self.lines
+        lines.datetime[0] = day
+        lines.open[0] = lines.high[0] = lines.low[0] = lines.close[0] = close
+        lines.volume[0] = 0.0
+        return True
+
+
+def add_live_prices(
+    cerebro: bt.Cerebro,
+    source: Any = None,
+    *,
+    tickers: str | Iterable[str] | None = None,
+    once: bool = False,
+    as_of: Any = None,
+    max_age: int | None = None,
+    wait: float = 60.0,
+    poll: float | None = None,
+) -> list[LiveFeed]:
+    """Add a live feed per asset, and return the feeds. A date's bars arrive together.
+
+    Parameters
+    ----------
+    source
+        Files that grow, as `read_prices` takes them, or a function that returns a price table.
+    tickers
+        Yahoo's symbols, instead of a source.
+    once
+        End after the newest finished bar, instead of waiting for the next.
+    as_of
+        Act as if this day had just closed, and end.
+    max_age
+        Days after which the newest bar is stale: 5, or 14 for weekly and 62 for monthly bars.
+    wait
+        Seconds to wait for the assets that the newest date lacks.
+    poll
+        Seconds between readings: 2 for files, and otherwise 60.
+    """
+    if (source is None) == (tickers is None):
+        raise InputError("Give add_live_prices either a source or tickers.")
+    if tickers is not None:
+        source = functools.partial(download_prices, tickers)
+    elif not callable(source):
+        if hasattr(source, "columns"):
+            raise InputError("A table cannot grow. Give a function that returns it: lambda: table.")
+        source = GrowingFiles(source)
+    if poll is None:
+        poll = FILE_POLL if isinstance(source, GrowingFiles) else OTHER_POLL
+    stream = Stream(Source(source, as_of, max_age), once, wait, poll)
+    cerebro.addstore(stream)
+    timeframe = TIMEFRAMES[stream.source.length]
+    return [
+        cerebro.adddata(LiveFeed(stream, timeframe=timeframe), name=name)
+        for name in stream.source.names
+    ]

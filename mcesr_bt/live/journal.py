@@ -1,0 +1,169 @@
+"""The account's SQLite file: its tables, its version and its lock."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import sqlite3
+import threading
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from mcesr_bt.errors import InputError
+
+APPLICATION_ID = 0x4D434553  # "MCES"
+VERSION = 1  # A later one must come with a step that upgrades the files of this one.
+SCHEMA = f"""
+BEGIN;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE positions (asset TEXT PRIMARY KEY, size REAL NOT NULL, cost REAL, price REAL);
+CREATE TABLE decisions (date TEXT PRIMARY KEY, status TEXT, weights TEXT, figures TEXT);
+CREATE TABLE orders (
+    id INTEGER PRIMARY KEY, date TEXT, asset TEXT, size REAL, price REAL, closes INTEGER,
+    status TEXT, filled REAL, reason TEXT, client_id TEXT UNIQUE, details TEXT);
+CREATE TABLE fills (
+    id INTEGER PRIMARY KEY, order_id INTEGER REFERENCES orders, date TEXT, asset TEXT,
+    size REAL, price REAL, commission REAL);
+CREATE TABLE daily_values (date TEXT PRIMARY KEY, value REAL, cash REAL, paid_in REAL);
+CREATE TABLE events (date TEXT, kind TEXT, message TEXT, UNIQUE (date, kind, message));
+COMMIT;
+"""
+JSON_COLUMNS = {"weights", "figures", "details"}
+
+_writers: dict[tuple[Path, int], Journal] = {}  # by file and thread
+
+
+class Journal:
+    """Writes gather in one transaction until `commit`, so a kill leaves all of them or none."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().resolve()
+        self._db = sqlite3.connect(":memory:")
+        self._lock: sqlite3.Connection | None = None
+
+    @classmethod
+    def copy_of(cls, path: str | os.PathLike[str]) -> Journal:
+        """The account as last committed, in memory; a blank one if there is no file."""
+        journal = cls(path)
+        with journal._closed_on_failure():
+            if journal.path.exists():
+                with contextlib.closing(journal._connect("rw")) as file:
+                    file.backup(journal._db)
+            journal._prepare()
+        return journal
+
+    @classmethod
+    def locked(cls, path: str | os.PathLike[str]) -> Journal:
+        """The account, created if need be, for this run alone."""
+        journal = cls.copy_of(path)  # so that no lock file appears beside a foreign one
+        key = journal.path, threading.get_ident()
+        if key in _writers:  # Cerebro stops nothing when a run fails
+            _writers[key].close()
+        with journal._closed_on_failure():
+            journal._take_lock()
+            _writers[key] = journal
+            journal._db.close()
+            journal._db = journal._connect("rwc")
+            journal._prepare()
+        return journal
+
+    def close(self) -> None:
+        """Drop what is not committed, and release the lock."""
+        self._db.close()
+        if self._lock is not None:
+            self._lock.close()
+        for key in [key for key, writer in _writers.items() if writer is self]:
+            del _writers[key]
+
+    @property
+    def has_writes(self) -> bool:
+        return self._db.in_transaction
+
+    def commit(self) -> None:
+        with self._explained():
+            self._db.commit()
+
+    def rows(self, table: str, where: str = "1", *values: Any) -> list[dict[str, Any]]:
+        with self._explained():
+            cursor = self._db.execute(f"SELECT * FROM {table} WHERE {where} ORDER BY rowid", values)
+            names = [column[0] for column in cursor.description]
+            rows = [dict(zip(names, row, strict=True)) for row in cursor]
+            return [row | {n: json.loads(row[n]) for n in JSON_COLUMNS & {*row}} for row in rows]
+
+    def write(self, table: str, **row: Any) -> None:
+        """Add a row, or replace the one with its key."""
+        values = [json.dumps(v) if name in JSON_COLUMNS else v for name, v in row.items()]
+        marks = ", ".join("?" * len(row))
+        with self._explained():
+            self._db.execute(f"REPLACE INTO {table} ({', '.join(row)}) VALUES ({marks})", values)
+
+    def clear(self, table: str) -> None:
+        with self._explained():
+            self._db.execute(f"DELETE FROM {table}")
+
+    def mapping(self, table: str) -> dict[str, Any]:
+        """The table "settings" or "state"."""
+        return {row["name"]: json.loads(row["value"]) for row in self.rows(table)}
+
+    def write_mapping(self, table: str, mapping: Mapping[str, Any]) -> None:
+        self.clear(table)
+        for name, value in mapping.items():
+            self.write(table, name=name, value=json.dumps(value))
+
+    def _connect(self, mode: str) -> sqlite3.Connection:
+        return sqlite3.connect(f"{self.path.as_uri()}?mode={mode}", timeout=30, uri=True)
+
+    def _take_lock(self) -> None:
+        # The system frees SQLite's lock when the process dies. On the account itself it would
+        # lapse at each commit.
+        self._lock = sqlite3.connect(f"{self.path}.lock", timeout=0.1, isolation_level=None)
+        try:
+            self._lock.execute("PRAGMA journal_mode = OFF")
+            self._lock.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError as error:
+            if "locked" not in str(error):
+                raise
+            raise InputError(
+                f"{self.path} is in use by another run. Let that one finish, or stop it."
+            ) from None
+
+    def _prepare(self) -> None:
+        owner, version, tables = (
+            self._db.execute(query).fetchone()[0]
+            for query in (
+                "PRAGMA application_id",
+                "PRAGMA user_version",
+                "SELECT count(*) FROM sqlite_master",
+            )
+        )
+        if not (owner or version or tables):
+            self._db.executescript(SCHEMA)
+        elif owner != APPLICATION_ID:
+            raise InputError(f"{self.path} is another program's database. Name another file.")
+        elif version > VERSION:
+            raise InputError(
+                f"{self.path} has format version {version}, and this release of mcesr-bt reads "
+                f"up to {VERSION}. Upgrade mcesr-bt."
+            )
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
+            raise InputError(
+                f"{self.path} cannot be used as an account ({error}). Check the path, and that "
+                "its folder exists and can be written to."
+            ) from None
+
+    @contextlib.contextmanager
+    def _closed_on_failure(self) -> Iterator[None]:
+        with contextlib.ExitStack() as stack, self._explained():
+            stack.callback(self.close)
+            yield
+            stack.pop_all()

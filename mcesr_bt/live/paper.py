@@ -1,0 +1,226 @@
+"""What the two brokers share: joining a Cerebro run to an account file."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+from collections.abc import Callable
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.errors import InputError, check_flag
+from mcesr_bt.live import state
+from mcesr_bt.live.books import Books
+from mcesr_bt.live.journal import Journal
+from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade
+from mcesr_bt.live.settings import settings_of
+from mcesr_bt.live.statement import Statement
+from mcesr_bt.live.tickets import Ticket
+from mcesr_bt.report.plain import plain
+from mcesr_bt.trading.feeds import assets_of
+from mcesr_bt.trading.readiness import Heartbeat
+
+log = logging.getLogger("mcesr_bt")
+
+
+class PaperBroker(bt.BrokerBase):
+    """Sits out the history, takes the account up on its last bar, and commits after each bar.
+
+    Bars are known by their stamps. The state has "booked_through", the last one entered, and
+    "traded_through", the last one on which the strategy could trade.
+    """
+
+    params: dict[str, Any] = {"dry_run": False, "announce": None, "remember": None}
+    name: str  # in the settings
+
+    def __init__(self, account: str | os.PathLike[str]) -> None:
+        super().__init__()
+        check_flag("dry_run", self.p.dry_run)
+        self._path = account
+        self._journal: Journal | None = None
+        self.statement: Statement | None = None  # as the last run left it
+
+    def start(self) -> None:
+        super().start()
+        self.close()
+        # Until the history is through, the account shows as cash, so no analyzer sees a jump.
+        with contextlib.closing(Journal.copy_of(self._path)) as journal:
+            values = Statement.of(journal).values.tolist() or [self._opening_value()]
+        self.startingcash, self.cash = values[0], values[-1]
+        self._open: dict[int, tuple[Any, Ticket]] = {}
+        self._stamps: list[float] = []
+        self._is_resumed = self._is_trading = self._has_changed = False
+        self._heartbeats = Heartbeat(self._attach), Heartbeat(self._between_bars)
+        self.cerebro.addstore(self._heartbeats[0])
+
+    def stop(self) -> None:
+        self.cerebro.stores[:] = [s for s in self.cerebro.stores if s not in self._heartbeats]
+        if self._journal is not None:
+            self._commit()
+            self.statement = Statement.of(self._journal)
+        self.close()
+
+    def close(self) -> None:
+        """Release the account. Only needed after a run that raised, if the process lives on."""
+        if self._journal is not None:
+            self._journal.close()
+        self._journal = None
+
+    def next(self) -> None:
+        stamps = [feed.lines.datetime[0] if len(feed) else 0.0 for feed in self._feeds.values()]
+        if stamps == self._stamps or not any(stamps):  # Cerebro calls while it is idle, too
+            return
+        self._stamps, self._now = stamps, max(stamps)
+        if self._now < self._books.state.get("booked_through", 0.0):
+            return
+        newest = [f for f, at in zip(self._feeds.values(), stamps, strict=True) if at == self._now]
+        self._books.today = newest[0].datetime.date(0)
+        self._is_live = any(feed._laststatus == feed.LIVE for feed in newest)
+        if not self._is_resumed:
+            self._resume()
+        self._has_changed = self._books.is_open
+        self._on_bar()
+        if self._engine is None and self._is_live:
+            self._may_trade()
+
+    def notify(self, order: Any) -> None:
+        self.notifs.append(notice := order.clone())
+        if order.ref not in self._open:
+            return
+        _, ticket = self._open[order.ref] if order.alive() else self._open.pop(order.ref)
+        for bit in notice.executed.iterpending():
+            self._books.enter_fill(ticket, order.data.num2date(bit.dt).date(), bit)
+        ticket.take_status(order)
+        self._books.enter_ticket(ticket)
+        self._has_changed = True
+
+    def _between_bars(self) -> None:
+        # Missed days share one transaction, as each would wait for the disk.
+        if self._has_changed and not self._is_live:
+            self._enter()
+        else:
+            self._commit()
+
+    def _attach(self) -> None:
+        """Open the account. By now the strategy has checked its params."""
+        self._heartbeats[0].stop()
+        self.cerebro.addstore(self._heartbeats[1])  # after the strategy's own, which may trade
+        self._strategy = check_run(self.cerebro)
+        self._engine: Any = getattr(self._strategy, "_engine", None)
+        self._feeds = assets_of(self._strategy.datas)
+        self._names = {id(feed): name for name, feed in self._feeds.items()}
+        self._streams = {feed.stream for feed in self._feeds.values() if hasattr(feed, "stream")}
+        self._check_setup()
+        self._journal = (Journal.copy_of if self.p.dry_run else Journal.locked)(self._path)
+        self._books = books = Books(self._journal, self.p.announce or log.info)
+        try:
+            check_can_resume(books, self.name, self._feeds, self._streams)
+            own = self._load()
+        except BaseException:
+            self.close()
+            raise
+        self._traded_before = books.state.get("traded_through", 0.0)
+        for stream in self._streams:
+            stream.traded_through, stream.tell = self._traded_before, books.note_of_prices
+            books.today = stream.source.table.index[-1].date()
+        if self._engine is not None:
+            self._engine._readiness.gate, self._engine._readiness.told = self._may_trade, books.told
+            if "engine" in books.state:
+                state.restore(self._engine, books.state["engine"])
+        given = {"assets": list(self._feeds), "broker": self.name, **own, **(self.p.remember or {})}
+        books.enter_settings(settings_of(self._strategy) | plain(given))
+        books.commit()
+
+    def _resume(self) -> None:
+        """Take up the positions and the open orders, now that the feeds have their prices."""
+        self._is_resumed = True
+        if self._books.is_open:
+            self.cash = self._books.state["cash"]
+        for row in self._books.journal.rows("positions"):
+            if row["size"]:
+                self._hold(row["asset"], row["size"], row["cost"])
+        for ticket in self._books.open_tickets():
+            kind = bt.BuyOrder if ticket.size > 0 else bt.SellOrder
+            feed, size = self._feeds[ticket.asset], abs(ticket.size - ticket.filled)
+            order = kind(owner=self._strategy, data=feed, size=size, price=ticket.price)
+            self._open[order.ref] = order, ticket
+            self._reopen(order, ticket)
+            if self._engine is not None:
+                follow(self._engine, order, ticket)
+
+    def _hold(self, name: str, size: float, cost: float) -> None:
+        feed = self._feeds[name]
+        self.positions[feed] = position = bt.Position(size, cost)
+        position.adjbase, position.datetime = cost, bt.num2date(self._now)
+        open_trade(self._strategy, feed, position)
+
+    def _may_trade(self) -> bool:
+        """Asked on a live bar. One that an earlier run has traded on is not traded on again."""
+        if self._is_resumed and self._now > self._traded_before and self._prepare():
+            self._books.state["traded_through"] = self._now
+            self._is_trading = self._has_changed = True
+        return self._is_trading
+
+    def _admit(self, order: Any) -> Ticket | None:
+        """The new order's ticket, or None if it has been rejected."""
+        is_plain = order.exectype in (order.Market, order.Close)
+        if not is_plain or order.parent is not None or not order.transmit:
+            raise InputError("A paper account takes only market orders, with no brackets.")
+        if not self._is_trading:
+            self._end(
+                order, order.Rejected, "the bar is history, or an earlier run has traded on it"
+            )
+            return None
+        if self._engine is not None:  # so that the news has the decision before its orders
+            self._books.enter_logbook(self._engine.logbook)
+        name, closes = self._names[id(order.data)], self._expected(order.data) * order.size < 0
+        ticket = self._books.new_ticket(name, order.size, float(order.created.price), closes)
+        self._open[order.ref] = order, ticket
+        return ticket
+
+    def _end(self, order: Any, status: int, reason: str) -> None:
+        order.status = status
+        order.addinfo(reason=reason)
+        self.notify(order)
+
+    def _expected(self, feed: Any) -> float:
+        """The shares held once the open orders have filled."""
+        coming = sum(o.executed.remsize for o, _ in self._open.values() if o.data is feed)
+        return (self.positions[feed].size if feed in self.positions else 0.0) + coming
+
+    def _holdings(self) -> dict[str, tuple[Any, float]]:
+        held = {self._names[id(feed)]: p for feed, p in self.positions.items() if p.size}
+        return {name: (position, self._price(name)) for name, position in held.items()}
+
+    def _worth(self) -> float:
+        return self.cash + sum(held.size * price for held, price in self._holdings().values())
+
+    def _commit(self) -> None:
+        self._enter()
+        self._books.commit()
+
+    def _enter(self) -> None:
+        books = self._books
+        if self._engine is not None:
+            books.enter_logbook(self._engine.logbook)
+            if self._is_trading:  # or a run of months would log only its first refusal
+                self._engine.logbook._counts.clear()
+        if self._has_changed:
+            books.state["booked_through"] = self._now
+            if self._engine is not None:
+                books.state["engine"] = state.save(self._engine)
+            books.enter_holdings(self.cash, self._holdings())
+            self._save()
+        self._is_trading = self._has_changed = False
+
+    # What each broker supplies.
+    _opening_value: Callable[[], float]  # of a new account
+    _check_setup: Callable[[], None]
+    _load: Callable[[], dict[str, Any]]  # reads the account, and gives the broker's settings
+    _reopen: Callable[[Any, Ticket], None]
+    _on_bar: Callable[[], None]  # for the account's last bar, and each later one
+    _prepare: Callable[[], bool]  # says whether the strategy can trade now
+    _price: Callable[[str], float]
+    _save: Callable[[], None]  # enters the day's value, and the broker's part of the state

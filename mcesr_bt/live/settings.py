@@ -1,0 +1,53 @@
+"""What an account was run with, and what has changed since."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.errors import listing
+from mcesr_bt.report.plain import plain
+from mcesr_bt.runs.catalogue import name_of
+from mcesr_bt.strategies import RebalancingStrategy
+
+
+def settings_of(strategy: Any) -> dict[str, Any]:
+    """The strategy's name and all its params, so that a new default moves no old account."""
+    rule = type(strategy)
+    name = name_of(rule) if issubclass(rule, RebalancingStrategy) else rule.__name__
+    params = {key: _described(getattr(strategy.p, key)) for key in strategy.p._getkeys()}
+    return {**params, "strategy": name}
+
+
+def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """A phrase for each setting that differs. One that is absent counts as None."""
+    phrases = []
+    for name in {**old, **new}:
+        before, after = old.get(name), new.get(name)
+        if before == after:
+            continue
+        if isinstance(before, dict) and isinstance(after, dict):
+            phrases += [f"{name} {phrase}" for phrase in changes(before, after)]
+        elif name == "assets" and before and after:
+            gone, joined = sorted({*before} - {*after}), sorted({*after} - {*before})
+            phrases += [f"{listing(gone)} left the assets"] * bool(gone)
+            phrases += [f"{listing(joined)} joined the assets"] * bool(joined)
+        else:
+            phrases.append(f"{name} from {_shown(before)} to {_shown(after)}")
+    return phrases
+
+
+def _described(value: Any) -> Any:
+    """A form that stays the same from run to run: dated rates grow, and addresses move."""
+    if isinstance(value, (pd.Series, pd.DataFrame)):
+        return "a series"
+    if callable(value) or " at 0x" in repr(value):
+        return getattr(value, "__qualname__", type(value).__qualname__)
+    return plain(value)
+
+
+def _shown(value: Any) -> str:
+    return "none" if value is None else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,121 @@
+"""A price source's finished rows, and whether they are recent enough to trade on."""
+
+from __future__ import annotations
+
+import contextlib
+import datetime as dt
+import logging
+import re
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.data.frames import as_prices, bar_length
+from mcesr_bt.errors import DataError, InputError, McesrError, check_count, listing
+from mcesr_bt.trading.periods import as_day, period_of, periods_of, to_days, to_index
+from mcesr_bt.trading.window import CARRY
+
+log = logging.getLogger("mcesr_bt")
+
+# Days. A long weekend; and two periods, as a row may be dated at the start of its own.
+MAX_AGE = {"daily": 5, "weekly": 14, "monthly": 62}
+
+
+def utc_today() -> int:
+    return dt.datetime.fromtimestamp(time.time(), dt.timezone.utc).toordinal()
+
+
+class Source:
+    """Keeps the last good `table`, with only its finished rows.
+
+    A row is finished once its day, week or month is over in UTC, by when every big market has
+    closed. `as_of`, or a table's `attrs["last_session"]`, names the last finished day instead.
+    """
+
+    def __init__(self, read: Callable[[], Any], as_of: Any, max_age: int | None) -> None:
+        self._read = read
+        if isinstance(as_of, str) and re.fullmatch(r"\d{4}(-\d\d?)?", as_of):
+            raise InputError(f"--as-of (as_of=) must name a day, such as 2020-01-31, not {as_of}.")
+        self.as_of = None if as_of is None else as_day("--as-of (as_of=)", as_of)
+        if self.as_of is not None and self.as_of > max(utc_today(), dt.date.today().toordinal()):
+            raise InputError(f"--as-of (as_of=) {as_of} is in the future. Give a past day.")
+        self._max_age = None if max_age is None else check_count("max_age", max_age, 0)
+        self.remarks: list[tuple[int, str]] = []  # the reader's, each with its logging level
+        self.names: list[str] = []
+        self.read()
+
+    @property
+    def last_day(self) -> int:
+        return self.table.index[-1].toordinal()
+
+    def read(self) -> None:
+        with _held_back(self.remarks):
+            table = as_prices(self._read()).dropna(how="all")
+        length = bar_length(table.index)
+        if length == "intraday" or table.index.normalize().has_duplicates:
+            raise DataError("Live prices need a row per day, week or month. Keep each day's close.")
+        session = table.attrs.get("last_session")
+        days = to_days(table.index)
+        last_session = None if session is None else as_day("last_session", session)
+        if last := self.as_of or last_session:
+            is_finished = days <= last
+        else:
+            is_finished = periods_of(days, length) < period_of(utc_today(), length)
+        if not is_finished.any():
+            raise DataError(
+                f"The prices begin on {table.index[0]:%Y-%m-%d}, and none is finished by "
+                f"{dt.date.fromordinal(last or utc_today())}. Try a later --as-of."
+            )
+        self.names = self.names or list(table.columns)
+        if lost := [name for name in self.names if name not in table]:
+            raise DataError(f"The prices no longer have {listing(lost)}. Put that right.")
+        if added := [name for name in table if name not in self.names]:
+            self.remarks.append((logging.WARNING, f"{listing(added)} will join after a restart."))
+        self.table = table.set_axis(to_index(days)).loc[is_finished, self.names]
+        self.length, self._last_session = length, last_session
+
+    def try_to_read(self) -> str | None:
+        """Read again, or say why not. A file may be in the middle of an update."""
+        try:
+            self.read()
+        except (McesrError, OSError) as error:
+            return f"The prices cannot be read, and will be tried again. {error}"
+        return None
+
+    def staleness(self) -> str | None:
+        """Why the newest row is too old to trade on, if it is."""
+        start = f"Stale prices, so no trade: they end on {dt.date.fromordinal(self.last_day)}"
+        if self._last_session is not None and self.as_of is None:
+            session = dt.date.fromordinal(self._last_session)
+            is_behind = self.last_day < self._last_session
+            return f"{start}, before the session of {session}. Try later." if is_behind else None
+        today = self.as_of or utc_today()
+        limit = MAX_AGE[self.length] if self._max_age is None else self._max_age
+        if today - self.last_day <= limit:
+            return None
+        return (
+            f"{start}, over {limit} days before {dt.date.fromordinal(today)}. Update them, raise "
+            "--max-age (max_age=), or rehearse a past day with --as-of (as_of=)."
+        )
+
+    def absentees(self) -> list[str]:
+        """The assets that had a price of late, but have none in the newest row."""
+        recent = self.table.loc[self.table.index[-1] - pd.Timedelta(days=CARRY[self.length]) :]
+        return list(recent.columns[recent.notna().any() & recent.iloc[-1].isna()])
+
+
+@contextlib.contextmanager
+def _held_back(remarks: list[tuple[int, str]]) -> Iterator[None]:
+    """Collect what the reader logs. It says the same of the same old rows at every reading."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        remarks.append((record.levelno, record.getMessage()))
+        return False
+
+    log.addFilter(keep)
+    try:
+        yield
+    finally:
+        log.removeFilter(keep)

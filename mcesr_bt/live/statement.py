@@ -1,0 +1,147 @@
+"""An account, read from its file."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import datetime as dt
+import os
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.value_change import value_change
+from mcesr_bt.errors import InputError
+from mcesr_bt.live.journal import Journal
+from mcesr_bt.trading.periods import to_days, to_index
+
+Rows = list[dict[str, Any]]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Statement:
+    """An account as last committed. Money is that of the prices, and sizes are signed shares.
+
+    Attributes
+    ----------
+    cash, value
+        On `date`. They are None until the account opens, on its first live bar.
+    positions, prices
+        By asset: the shares held, and their latest price.
+    values, paid_in
+        By date: the value, and the money that had come in from outside since the opening.
+    decisions
+        By date, as from `Rebalances`.
+    orders, fills, events
+        A dict for each, oldest first.
+    settings
+        Those of the latest run.
+    """
+
+    cash: float | None
+    positions: dict[str, float]
+    prices: dict[str, float]
+    values: pd.Series
+    paid_in: pd.Series
+    decisions: dict[dt.date, dict[str, Any]]
+    orders: Rows
+    fills: Rows
+    events: Rows
+    settings: dict[str, Any]
+
+    @classmethod
+    def of(cls, journal: Journal) -> Statement:
+        positions = journal.rows("positions", "size")
+        days = sorted(_dated(journal.rows("daily_values")), key=lambda row: row["date"])
+        index = to_index([row["date"].toordinal() for row in days])
+        return cls(
+            cash=journal.mapping("state").get("cash"),
+            positions={row["asset"]: row["size"] for row in positions},
+            prices={row["asset"]: row["price"] for row in positions},
+            values=pd.Series([row["value"] for row in days], index, float, "value"),
+            paid_in=pd.Series([row["paid_in"] for row in days], index, float, "paid_in"),
+            decisions={
+                row["date"]: {"weights": row["weights"], "status": row["status"], **row["figures"]}
+                for row in _dated(journal.rows("decisions"))
+            },
+            orders=_dated(journal.rows("orders"), without=("closes", "details")),
+            fills=_dated(journal.rows("fills")),
+            events=_dated(journal.rows("events")),
+            settings=journal.mapping("settings"),
+        )
+
+    @property
+    def opened(self) -> dt.date | None:
+        return self.values.index[0].date() if len(self.values) else None
+
+    @property
+    def date(self) -> dt.date | None:
+        """Of the latest value."""
+        return self.values.index[-1].date() if len(self.values) else None
+
+    @property
+    def value(self) -> float | None:
+        return float(self.values.iloc[-1]) if len(self.values) else None
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """What is held, in shares of the value. There are none once the value is gone."""
+        if not (value := self.value) or value < 0:
+            return {}
+        return {name: size * self.prices[name] / value for name, size in self.positions.items()}
+
+    @property
+    def targets(self) -> dict[str, float]:
+        """The weights of the latest decision."""
+        return next(reversed(self.decisions.values()))["weights"] if self.decisions else {}
+
+    @property
+    def open_orders(self) -> Rows:
+        return [order for order in self.orders if order["status"] == "open"]
+
+    @property
+    def growth(self) -> pd.Series:
+        """By date, what 1 at the opening has become. Money paid in or taken out is no gain."""
+        values, flows = self.values, self.paid_in.diff().fillna(0.0)
+        dilution = np.where(flows != 0, (values - flows) / values, 1.0).cumprod()
+        return (values * dilution / (values.iloc[0] if len(values) else 1.0)).rename("growth")
+
+    @property
+    def value_change(self) -> dict[Any, Any]:
+        """As from `ValueChange`: the decimal change 25, 50 and 75 weeks after the opening."""
+        return value_change(Track(to_days(self.values.index), self.growth.to_numpy()))
+
+    def as_dict(self) -> dict[str, Any]:
+        derived = ("opened", "date", "value", "value_change", "weights", "targets")
+        return {name: getattr(self, name) for name in derived} | vars(self)
+
+    def __repr__(self) -> str:
+        if self.value is None:
+            return "Statement of an account that has not opened"
+        return (
+            f"Statement of {self.date}: value {self.value:,.2f}, cash {self.cash:,.2f}, "
+            f"{len(self.positions)} positions, {len(self.open_orders)} open orders"
+        )
+
+
+def read_account(path: str | os.PathLike[str]) -> Statement:
+    """The account in this file. It may be read while a run is using it."""
+    with contextlib.closing(Journal.copy_of(path)) as journal:
+        if not journal.path.exists():
+            raise InputError(f"There is no account {path}. Check the path, or open one with live.")
+        return Statement.of(journal)
+
+
+def _dated(rows: Rows, without: tuple[str, ...] = ()) -> Rows:
+    return [
+        {name: value for name, value in row.items() if name not in without}
+        | {"date": _moment(row["date"])}
+        for row in rows
+    ]
+
+
+def _moment(text: str) -> dt.date:
+    """A date, or a time where a feed of minutes gives a day several decisions."""
+    return dt.datetime.fromisoformat(text) if "T" in text else dt.date.fromisoformat(text)

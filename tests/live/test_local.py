@@ -1,0 +1,248 @@
+import backtrader as bt
+import numpy as np
+import pandas as pd
+import pytest
+
+from mcesr_bt import DataError, InputError, backtest
+from mcesr_bt.live import LocalBroker, add_live_prices, read_account
+from mcesr_bt.runs.catalogue import class_of
+from tests.live.accounts import Fixed, dump, ending_yesterday, fills, messages, run, run_day
+from tests.markets import ragged_prices, random_prices, table
+
+HALVES = {"weights": {"A": 0.5, "B": 0.5}, "cash_buffer": 0.0}
+DAILY = {"lookback": 8, "frequency": "daily"}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "account.db"
+
+
+def assert_same_as_backtest(path, prices, strategy, first, costs, params):
+    for day in range(first, len(prices)):
+        if prices.iloc[day].notna().any():
+            got = run_day(LocalBroker(path, **costs), prices, day, class_of(strategy), **params)
+    expected = backtest(prices, strategy, start=prices.index[first], **costs, **params)
+    sizes = pd.DataFrame(got.fills).groupby(["date", "asset", "price"])["size"].sum()
+    trades = expected.trades.assign(date=expected.trades["date"].dt.date)
+    assert len(trades) > 4
+    assert sizes.to_dict() == pytest.approx(
+        trades.set_index(["date", "asset", "price"])["size"].to_dict(), rel=1e-9
+    )
+    assert list(got.decisions) == list(expected.rebalances)
+    assert list(got.values.index) == list(expected.values.index)
+    np.testing.assert_allclose(got.values, expected.values, rtol=1e-12)
+    for kind in ("refused", "silent"):
+        assert set(messages(got, kind)) == {
+            event["message"] for event in expected.events if event["kind"] == kind
+        }
+    return expected
+
+
+@pytest.mark.parametrize(
+    ("seed", "strategy", "costs", "params"),
+    [
+        (1, "equal", {"commission": 0.002}, {"rebalance": 3, "cash_buffer": 0.0}),
+        (5, "mcesr", {}, {"rebalance": "weekly", "allow_short": True, "max_gross": 2.5}),
+        (8, "gmv", {"fill": "close", "commission": 0.001}, {"rebalance": 4, "fractional": True}),
+    ],
+)
+def test_a_restart_each_day_trades_as_a_backtest_does(path, seed, strategy, costs, params):
+    prices = ragged_prices(seed, assets=4, bars=48)
+    expected = assert_same_as_backtest(path, prices, strategy, 14, costs, DAILY | params)
+    assert seed != 1 or {"refused", "silent"} <= set(expected.event_counts)
+
+
+@pytest.mark.parametrize("freq", ["W-FRI", "MS"])
+def test_so_it_does_on_long_bars(path, freq):
+    prices = random_prices(3, 24, seed=2, freq=freq, risk=0.03)
+    assert_same_as_backtest(path, prices, "gmv", 12, {}, {"lookback": 10, "rebalance": 2})
+
+
+def test_history_is_not_traded_and_an_order_fills_on_the_next_bar(path):
+    prices = table(A=[10, 11, 12, 11, 10, 9], B=[20, 21, 19, 21, 20, 19])
+    first = run_day(LocalBroker(path, cash=1000), prices, 4, **HALVES)
+    assert (first.positions, first.cash, list(first.values)) == ({}, 1000, [1000])
+    second = run_day(LocalBroker(path), prices, 5, **HALVES)
+    assert second.positions == {"A": 50, "B": 25}
+    assert second.cash == 1000 - 50 * 9 - 25 * 19
+    assert {fill[0] for fill in fills(second)} == {"2021-01-11"}
+
+
+@pytest.mark.parametrize("fill", ["next", "close"])
+def test_the_same_run_twice_changes_nothing(path, fill):
+    prices = random_prices(2, 8)
+    for day in (5, 6):
+        run_day(LocalBroker(path, fill=fill), prices, day, rebalance="daily", **HALVES)
+        before = dump(path)
+        run_day(LocalBroker(path, fill=fill), prices, day, rebalance="daily", **HALVES)
+        assert dump(path) == before
+
+
+def test_missed_days_get_values_and_one_rebalance(path):
+    prices = random_prices(2, 140)
+    run_day(LocalBroker(path), prices, 5, rebalance="weekly", **HALVES)
+    got = run_day(LocalBroker(path), prices, rebalance="weekly", **HALVES)
+    assert list(got.decisions) == [prices.index[5].date(), prices.index[-1].date()]
+    assert {fill[0] for fill in fills(got)} == {str(prices.index[6].date())}
+    worth = got.cash + prices.iloc[6:] @ pd.Series(got.positions)
+    np.testing.assert_allclose(got.values.iloc[1:], worth)
+    assert {order["price"] for order in got.open_orders} == set(prices.iloc[-1])
+    after_25_weeks = worth[prices.index[5] + pd.Timedelta(weeks=25)] / 1e6 - 1
+    assert got.value_change == {25: pytest.approx(after_25_weeks), 50: None, 75: None}
+
+
+@pytest.mark.parametrize(("factor", "day"), [(4, 6), (0.1, 7), (1.013, 8)])
+@pytest.mark.parametrize("fill", ["next", "close"])
+def test_rewritten_history_is_no_gain_or_loss(tmp_path, factor, day, fill):
+    prices = random_prices(2, 11, seed=3)
+    rewritten = prices.assign(A=prices["A"] / factor)
+    params = {"weights": {"A": -0.3, "B": 1.3}, "allow_short": True, "fractional": True}
+    for n in range(5, 11):
+        plain, split = (
+            run_day(LocalBroker(tmp_path / name, fill=fill), known, n, rebalance=2, **params)
+            for name, known in (("plain", prices), ("split", prices if n < day else rewritten))
+        )
+    np.testing.assert_allclose(split.values, plain.values, rtol=1e-10)
+    assert split.positions["A"] == pytest.approx(plain.positions["A"] * factor)
+
+
+def test_a_corrected_close_is_not_a_split(path):
+    prices = table(A=[10.0] * 8, B=[20.0] * 8)
+    bad_tick = prices.copy()
+    bad_tick.iloc[6, 0] = 13
+    for known, day in ((prices, 4), (bad_tick, 6), (prices, 7)):
+        got = run_day(LocalBroker(path, cash=1000), known, day, **HALVES)
+    assert (got.positions, got.value) == ({"A": 50, "B": 25}, 1000)
+
+
+def test_a_split_that_is_adjusted_late_spares_the_shares_bought_since(path):
+    raw = table(A=[10.0] * 7 + [5.0] * 3, B=[20.0] * 10)
+    params = {**HALVES, "rebalance": "daily"}
+    for day in range(4, 9):
+        before = run_day(LocalBroker(path, cash=1000), raw, day, **params)
+    assert (before.positions["A"], before.value) == (75, 750)  # 50, and 25 new ones
+    got = run_day(LocalBroker(path), raw.assign(A=5.0), 9, **params)
+    assert (got.positions["A"], got.value) == (125, 1000)
+
+
+def test_a_long_run_follows_rewritten_history_as_restarts_do(tmp_path):
+    prices = ending_yesterday(random_prices(3, 30, seed=4))
+    rewritten = prices.assign(A=prices["A"] / 3)
+    tables = [(prices if n < 25 else rewritten).iloc[:n] for n in range(20, 31)]
+    strategy, params = class_of("gmv"), DAILY | {"rebalance": 2}
+    for known in tables:
+        expected = run_day(LocalBroker(tmp_path / "restarted"), known, -1, strategy, **params)
+
+    def source():
+        if not tables:
+            broker.cerebro.runstop()
+            return rewritten
+        return tables.pop(0)
+
+    broker, cerebro = LocalBroker(tmp_path / "running"), bt.Cerebro()
+    cerebro.broker = broker
+    for feed in add_live_prices(cerebro, source, poll=0, max_age=30):
+        feed.p.qcheck = 0
+    cerebro.addstrategy(strategy, **params)
+    cerebro.run()
+    assert len(messages(broker.statement, "adjusted")) == 1
+    assert not messages(broker.statement, "jump")
+    assert fills(broker.statement) == fills(expected)
+    np.testing.assert_allclose(broker.statement.values, expected.values, rtol=1e-12)
+
+
+def test_an_added_asset_joins_and_is_reported(path):
+    prices, equal = random_prices(3, 20), class_of("equal")
+    run_day(LocalBroker(path), prices[["A", "B"]], 15, equal, rebalance="daily", **DAILY)
+    got = run_day(LocalBroker(path), prices, 16, equal, rebalance="daily", **DAILY)
+    assert got.targets == pytest.approx(dict.fromkeys("ABC", 1 / 3))
+    assert messages(got, "settings") == ["Settings changed: C joined the assets."]
+
+
+@pytest.mark.parametrize(
+    ("change", "broker", "words"),
+    [
+        (lambda p: (p[["B", "C"]], -1), {}, "open orders in A"),
+        (lambda p: (p, 5), {}, "cannot take it back"),
+        (lambda p: (p.iloc[7:], -1), {}, "a split would go unseen"),
+        (lambda p: (p, -1), {"cash": 5000}, "cannot change"),
+    ],
+)
+def test_what_cannot_be_resumed_is_refused_and_loses_nothing(path, change, broker, words):
+    prices = table(A=[10] * 12, B=[20] * 12, C=[30] * 12)
+    for day in (5, 6):
+        before = run_day(LocalBroker(path), prices, day, **HALVES)
+    with pytest.raises(InputError, match=words):
+        run_day(LocalBroker(path, **broker), *change(prices), **HALVES)
+    assert read_account(path).values.equals(before.values)
+    assert run_day(LocalBroker(path), prices, **HALVES).positions == before.positions
+
+
+def test_a_file_that_has_lost_its_last_rows_is_refused(path):
+    prices = ending_yesterday(random_prices(2, 12))
+    run(LocalBroker(path), lambda: prices, **HALVES)
+    with pytest.raises(DataError, match="Restore the later rows"):
+        run(LocalBroker(path), lambda: prices.iloc[:-1], **HALVES)
+
+
+def test_a_warning_is_given_once_and_only_of_the_window(path, caplog):
+    prices = random_prices(2, 40)
+    prices.iloc[:3, 0] *= 3
+    prices.iloc[33:, 1] *= 3
+    prices.iloc[5, 1] = 0
+    for day in (34, 35, 36):
+        run_day(LocalBroker(path), prices, day, lookback=8, **HALVES)
+    assert (caplog.text.count("A moved"), caplog.text.count("B moved")) == (0, 1)
+    assert caplog.text.count("count as missing") == 1
+
+
+def test_any_strategy_can_use_it_and_sees_its_old_trade_close(path):
+    closed = []
+
+    class InAndOut(bt.Strategy):
+        def next(self):
+            self.close() if self.position else self.buy(size=10)
+
+        def notify_trade(self, trade):
+            closed.extend([trade.pnl] * trade.isclosed)
+
+    prices = table(A=[10, 11, 12, 13, 17], B=[1, 1, 1, 1, 1])
+    for day in (2, 2, 3, 4):
+        got = run_day(LocalBroker(path), prices, day, InAndOut)
+    assert fills(got) == [("2021-01-07", "A", 10, 13), ("2021-01-08", "A", -10, 17)]
+    assert closed == [40]
+
+
+def test_a_failed_run_keeps_nothing_of_its_bar_and_can_be_run_again(path):
+    class Failing(Fixed):
+        def next(self):
+            super().next()
+            if self.broker.orders:
+                raise RuntimeError("after ordering")
+
+    prices, cerebro = random_prices(2, 8), bt.Cerebro()
+    cerebro.broker = LocalBroker(path)
+    add_live_prices(cerebro, lambda: prices, as_of=prices.index[-1])
+    cerebro.addstrategy(Failing, **HALVES)
+    with pytest.raises(RuntimeError):
+        cerebro.run()
+    assert read_account(path).orders == []
+    assert run_day(LocalBroker(path), prices, **HALVES).open_orders
+
+
+def test_analyzers_see_no_jump_when_the_account_is_taken_up(path):
+    prices = table(A=[10] * 7, B=[20] * 7)
+    run_day(LocalBroker(path, cash=1000), prices, 4, **HALVES)
+    cerebro = bt.Cerebro()
+    cerebro.broker = LocalBroker(path)
+    add_live_prices(cerebro, lambda: prices, as_of=prices.index[-1])
+    cerebro.addstrategy(Fixed, **HALVES)
+    cerebro.addanalyzer(bt.analyzers.TimeReturn)
+    assert set(cerebro.run()[0].analyzers[0].get_analysis().values()) == {0}
+
+
+@pytest.mark.parametrize("settings", [{"cash": 0}, {"commission": 0.5}, {"fill": "open"}])
+def test_bad_settings_are_refused(path, settings):
+    with pytest.raises(InputError):
+        LocalBroker(path, **settings)
