@@ -1,0 +1,162 @@
+"""`mcesr-bt live`."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from mcesr_bt.cli.inputs import PriceSource, names, price_input
+from mcesr_bt.cli.output import json_flag, print_json, printable
+from mcesr_bt.cli.params import strategy_params, with_rates
+from mcesr_bt.errors import InputError, check_choice
+
+STALE = 3  # the exit status
+OWN_SETTINGS = {"local": ("cash", "commission", "fill"), "alpaca": ("capital", "feed")}
+SPANS = {"start": "from", "end": "to"}  # fields of a source, and their flags
+RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
+
+
+@click.command()
+@click.option("--account", required=True, metavar="FILE", help="The account. It is made if new.")
+@click.option("--once", is_flag=True, help="Do what is due and exit, as for cron.")
+@click.option("--as-of", metavar="DATE", help="Act as if this day had just closed, and exit.")
+@click.option("--dry-run", is_flag=True, help="Print the orders, change nothing, and exit.")
+@click.option("--strategy", metavar="NAME", help="gmv, tp, msr, mcesr or equal. [mcesr]")
+@click.option("--broker", type=click.Choice(list(OWN_SETTINGS)), help="[local]")
+@click.option("--capital", type=float, metavar="MONEY", help="Alpaca: what to manage. [all cash]")
+@click.option("--feed", type=click.Choice(["sip", "iex"]), help="Alpaca: the data feed. [sip]")
+@click.option("--max-age", type=int, metavar="DAYS", help="Older prices are stale. [5 if daily]")
+@click.option("--wait", type=float, metavar="SECONDS", help="For an asset's late price. [60]")
+@click.option("--poll", type=float, metavar="SECONDS", help="Between readings. [files 2, else 60]")
+@names("--forget", help="Return these remembered settings to their defaults.")
+@strategy_params()
+@price_input
+@json_flag
+def live(
+    account: str,
+    source: PriceSource,
+    params: dict[str, Any],
+    forget: list[str],
+    once: bool,
+    as_of: str | None,
+    dry_run: bool,
+    poll: float | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
+    """Trade a paper account: a local one, or Alpaca's.
+
+    FILE is a price file that grows, or a folder of them. The account remembers its settings, so
+    later runs need only --account. The exit status is 3 if the prices are stale.
+    """
+    once = once or dry_run or as_of is not None
+    with _stopped_by_signals(is_failure=once):
+        import backtrader as bt
+
+        from mcesr_bt.live import AlpacaBroker, LocalBroker, add_live_prices, read_account
+        from mcesr_bt.report.account import balance
+        from mcesr_bt.runs.catalogue import class_of, params_for
+
+        def say(line: str) -> None:
+            click.echo(printable(("(dry run) " if dry_run else "") + line), err=as_json)
+
+        exists = os.path.exists(os.path.expanduser(account))
+        stored = read_account(account).settings if exists else {}
+        given = params | {name: value for name, value in options.items() if value is not None}
+        stored = _without(stored, forget)
+        settings, source = _settings(stored, given), _source(stored, source)
+        rule, kind = settings["strategy"], settings["broker"]
+        cerebro = bt.Cerebro(stdstats=False)
+        cerebro.broker = broker = (LocalBroker if kind == "local" else AlpacaBroker)(
+            account,
+            dry_run=dry_run,
+            announce=say,
+            remember={name: settings.get(name) for name in ("rates", "max_age")}
+            | {"source": dataclasses.asdict(source)},
+            **{name: settings[name] for name in OWN_SETTINGS[kind] if name in settings},
+        )
+        timing = {name: settings[name] for name in ("max_age", "wait") if name in settings}
+        with contextlib.closing(broker):
+            reader = _reader(source, broker if kind == "alpaca" else None)
+            feeds = add_live_prices(cerebro, reader, once=once, as_of=as_of, poll=poll, **timing)
+            cerebro.addstrategy(class_of(rule), **with_rates(params_for(rule, settings)))
+            cerebro.run()
+        say(balance(broker.statement))
+        if as_json:
+            print_json(broker.statement.as_dict())
+        if feeds[0].stale:
+            raise click.exceptions.Exit(STALE)
+
+
+def _without(stored: dict[str, Any], flags: list[str]) -> dict[str, Any]:
+    """The remembered settings, less those of these flags."""
+    kept, source = dict(stored), dict(stored.get("source", {}))
+    places = {name: (kept, name) for name in kept.keys() - {"source", "assets", "broker"}}
+    places |= {SPANS.get(n, n): (source, n) for n in source.keys() - {"files", "tickers"}}
+    for name in (flag.replace("-", "_") for flag in flags):
+        check_choice("remembered setting", name, sorted(places))
+        owner, key = places[name]
+        owner.pop(key, None)
+    return kept | {"source": source} if source else kept
+
+
+def _settings(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    """The flags, over what the account remembers."""
+    from mcesr_bt.runs.catalogue import check_params
+
+    kept = {name: value for name, value in stored.items() if value is not None}
+    settings = {"strategy": "mcesr", "broker": "local"} | kept | given
+    own = OWN_SETTINGS[settings["broker"]]
+    for broker, flags in OWN_SETTINGS.items():
+        if misplaced := [name for name in flags if name in given and name not in own]:
+            raise InputError(f"--{misplaced[0]} is for --broker {broker}. Leave it out.")
+    check_params([settings["strategy"]], given.keys() - {*own, *RUN_SETTINGS})
+    if isinstance(settings.get("rates"), str):
+        raise InputError("A script gave this account its rates. Add --rates, or --forget rates.")
+    return settings
+
+
+def _source(stored: dict[str, Any], given: PriceSource) -> PriceSource:
+    """Other files or tickers replace the remembered source whole. Other flags amend it."""
+    old = PriceSource(**stored.get("source", {}))
+    if not stored or (given.given and (given.files, given.tickers) != (old.files, old.tickers)):
+        return given
+    if "source" not in stored:
+        raise InputError("A script gave this account its prices. Name a FILE, or --tickers.")
+    blank = dataclasses.asdict(PriceSource())
+    flags = {n: value for n, value in dataclasses.asdict(given).items() if value != blank[n]}
+    return dataclasses.replace(old, **flags)
+
+
+def _reader(source: PriceSource, alpaca: Any) -> Any:
+    from mcesr_bt.live.files import GrowingFiles
+
+    if source.files:
+        return GrowingFiles(source.files, lambda f: dataclasses.replace(source, files=f).load())
+    if alpaca is None:
+        return source.load
+    if not source.tickers or source != PriceSource(tickers=source.tickers, start=source.start):
+        raise InputError("For Alpaca's bars, name the assets with --tickers. Only --from applies.")
+    return alpaca.prices([ticker.upper() for ticker in source.tickers], source.start)
+
+
+@contextlib.contextmanager
+def _stopped_by_signals(is_failure: bool) -> Iterator[None]:
+    """SIGTERM acts as Ctrl-C. The account is sound at every moment, so both stop at once."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            for number in (signal.SIGINT, signal.SIGTERM):
+                before = signal.signal(number, signal.default_int_handler)
+                stack.callback(signal.signal, number, before)
+        try:
+            yield
+        except KeyboardInterrupt:
+            click.echo("Stopped. The next run goes on from here.", err=True)
+            raise click.exceptions.Exit(int(is_failure)) from None

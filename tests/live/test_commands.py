@@ -1,0 +1,235 @@
+import json
+import os
+import runpy
+import signal
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from mcesr_bt import backtest, read_prices
+from mcesr_bt.live import LocalBroker, read_account
+from tests.live.accounts import ROOT, cli, dump, ending_yesterday, fills, run_day, spawn
+from tests.live.stand_in import KEY_ID, SECRET
+from tests.markets import random_prices, table
+
+QUICK = ("--strategy", "equal", "--lookback", 5, "--frequency", "daily")
+posix = pytest.mark.skipif(os.name != "posix", reason="Windows has no signals to send")
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "account.db"
+
+
+@pytest.fixture
+def prices():
+    return ending_yesterday(random_prices(3, 20))
+
+
+def save(prices, file):
+    prices.to_csv(draft := file.with_suffix(".draft"), index_label="date")
+    os.utime(draft, (0, 0))
+    return draft.replace(file)
+
+
+@pytest.fixture
+def file(tmp_path, prices):
+    return save(prices.iloc[:-2], tmp_path / "prices.csv")
+
+
+def test_a_later_run_needs_only_the_account(path, file, prices):
+    first = cli("live", file, "--account", path, "--once", *QUICK, "--cash", 9000)
+    assert "rebalance (ok): A 33.3%, B 33.3%, C 33.3%" in first.stdout
+    save(prices.iloc[:-1], file)
+    second = cli("live", "--account", path, "--once")
+    assert "filled order 1" in second.stdout and not second.stderr
+    got = json.loads(cli("account", path, "--json").stdout)
+    assert got["positions"] == (9000 * 0.995 / 3 // prices.iloc[-3]).to_dict()
+    worth = sum(size * prices[name].iloc[-2] for name, size in got["positions"].items())
+    assert got["value"] == pytest.approx(got["cash"] + worth)
+    assert got["orders"][0]["status"] == "filled"
+    shown = cli("account", path).stdout
+    assert all(words in shown for words in ("Target", "33.3%", "After 75 weeks", "filled"))
+
+
+def test_changes_of_settings_are_reported_and_can_be_forgotten(path, file):
+    again = ("live", "--account", path, "--once")
+    cli(*again, file, *QUICK[2:], "--rf-max", 0.05, "--max-weight", 0.6)
+    told = cli(*again, "--strategy", "gmv", "--lookback", 6, "--forget", "max-weight").stderr
+    for phrase in ("lookback from 5 to 6", "max_weight from 0.6 to none", '"mcesr" to "gmv"'):
+        assert phrase in told
+    cli(*again, "--lookback", 0, status=2)
+    assert not cli(*again).stderr
+    assert read_account(path).settings["lookback"] == 6
+
+
+def test_a_dry_run_prints_the_orders_and_changes_nothing(path, file, prices):
+    assert "to buy" in cli("live", file, "--account", path, "--dry-run", *QUICK).stdout
+    assert list(path.parent.iterdir()) == [file]
+    cli("live", file, "--account", path, "--once", *QUICK)
+    before = path.read_bytes()
+    save(prices, file)
+    assert "order 4" in cli("live", "--account", path, "--dry-run", "--rebalance", 1).stdout
+    assert path.read_bytes() == before
+
+
+def test_stale_prices_leave_a_rehearsal_where_it_was(path):
+    cli("live", "--account", path, "--as-of", "1995-01-01", "--lookback", 12, "--to", 1996)
+    before = dump(path)
+    assert "Stale prices" in cli("live", "--account", path, "--once", status=3).stderr
+    assert dump(path) == before
+    result = cli("live", "--account", path, "--as-of", "1995-02-01", "--json")
+    assert json.loads(result.stdout)["positions"]
+
+
+def test_too_little_history_is_explained(path, file):
+    result = cli("live", file, "--account", path, "--once", "--cash", 5000)
+    assert "shorter lookback" in result.stderr
+    assert "not opened" in cli("account", path).stdout
+    cli("live", "--account", path, "--once", *QUICK)
+    assert read_account(path).value == 5000
+
+
+def test_the_same_file_keeps_its_reading_options(path, file):
+    again = ("live", file, "--account", path, "--once")
+    cli(*again, *QUICK, "--assets", "A,B")
+    assert "changed" not in cli(*again).stderr
+    assert "C joined" in cli(*again, "--forget", "assets").stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (("--capital", 5), "is for --broker alpaca"),
+        (("--broker", "alpaca", "--cash", 5), "is for --broker local"),
+        (("--broker", "alpaca"), "APCA_API_KEY_ID is not set"),
+        (("--strategy", "gmv", "--rf", 0.1), "Unknown gmv param"),
+        (("--as-of", "yesterday"), "must be a date"),
+        (("--lookback", 1), "lookback"),
+        (("--max-age", -1), "max_age"),
+    ],
+)
+def test_a_mistake_makes_no_account(path, file, flags, words):
+    assert words in cli("live", file, "--account", path, "--once", *flags, status=2).stderr
+    assert list(path.parent.iterdir()) == [file]
+
+
+def test_files_that_are_not_accounts_are_refused_and_left_alone(tmp_path, path, file):
+    cli("live", file, "--account", path, "--once", *QUICK)
+    foreign = tmp_path / "foreign.db"
+    for database, sql in ((path, "PRAGMA user_version = 2"), (foreign, "CREATE TABLE t (x)")):
+        with closing(sqlite3.connect(database)) as connection:
+            connection.execute(sql)
+    for bad, words in ((path, "version 2"), (foreign, "another program"), (file, "cannot be used")):
+        before = bad.read_bytes()
+        assert words in cli("account", bad, status=2).stderr
+        assert words in cli("live", file, "--account", bad, "--once", status=2).stderr
+        assert bad.read_bytes() == before
+    assert "no account" in cli("account", tmp_path / "none.db", status=2).stderr
+    cli("live", file, "--account", tmp_path / "no" / "folder.db", "--once", *QUICK, status=2)
+
+
+def test_a_version_1_account_opens_and_goes_on(path):
+    """Never regenerate the dump: accounts like it must open in every later release."""
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript((Path(__file__).parent / "account_v1.sql").read_text())
+    stored = read_account(path)
+    assert (stored.cash, stored.positions, stored.value) == (0, {"A": 50, "B": 25}, 1250)
+    assert [order["size"] for order in stored.open_orders] == [-9, 6]
+    halved = table(A=[5, 5, 5, 5, 7.5, 8], B=[20] * 6)
+    params = {"weights": {"A": 0.5, "B": 0.5}, "cash_buffer": 0.0, "rebalance": "daily"}
+    got = run_day(LocalBroker(path), halved, **params)
+    assert (got.positions, got.cash, got.value) == ({"A": 82, "B": 31}, 24, 1300)
+
+
+def read_until(process, words):
+    lines = []
+    while not lines or words not in lines[-1]:
+        lines.append(process.stdout.readline())
+        assert lines[-1], "".join(lines)
+
+
+@posix
+def test_it_keeps_running_holds_the_lock_and_stops_cleanly(path, file, prices):
+    with spawn("live", file, "--account", path, "--poll", 0.05, *QUICK) as process:
+        try:
+            read_until(process, "order 1")
+            assert "in use by" in cli("live", "--account", path, "--once", status=2).stderr
+            save(prices.iloc[:-1], file)
+            read_until(process, "filled order 1")
+            assert read_account(path).positions
+            process.send_signal(signal.SIGTERM)
+            assert "Stopped." in process.stdout.read()
+            assert process.wait() == 0
+        finally:
+            process.kill()
+    cli("live", "--account", path, "--once")
+
+
+KILL_BEFORE_COMMIT = """
+import os
+from mcesr_bt.live.journal import Journal
+def spill_and_die(self):
+    self._db.execute("PRAGMA cache_size = 1")
+    self.write("events", date="2000-01-01", kind="padding", message="x" * 200_000)
+    os.kill(os.getpid(), 9)
+Journal.commit = spill_and_die
+"""
+
+
+@posix
+def test_a_kill_in_the_middle_of_a_write_loses_and_doubles_nothing(tmp_path, path, file, prices):
+    twin = tmp_path / "twin.db"
+    for account in (path, twin):
+        cli("live", file, "--account", account, "--once", *QUICK, "--rebalance", "daily")
+    save(prices, file)
+    before = read_account(path).orders
+    with spawn("live", "--account", path, "--once", code=KILL_BEFORE_COMMIT) as process:
+        assert process.wait() == -signal.SIGKILL
+    assert Path(f"{path}-journal").exists()
+    assert read_account(path).orders == before
+    for account in (path, twin):
+        cli("live", "--account", account, "--once")
+    got, expected = read_account(path), read_account(twin)
+    assert (got.orders, fills(got)) == (expected.orders, fills(expected))
+
+
+@posix
+def test_a_kill_after_alpaca_took_an_order_doubles_nothing(stand_in, path):
+    stand_in.book.cash = 0.0
+    stand_in.book.hold("BBB", 2000)
+    flags = ("--broker", "alpaca", "--tickers", "AAA", "bbb", *QUICK, "--cash-buffer", 0)
+
+    def kill(request):
+        if str(request) == "POST /v2/orders":
+            process.kill()
+            process.wait()
+
+    stand_in.after.append(kill)
+    with spawn("live", "--account", path, "--once", *flags) as process:
+        output = process.stdout.read()
+    assert process.returncode == -signal.SIGKILL, output
+    stand_in.after.clear()
+    output += cli("live", "--account", path, "--once").output + cli("account", path).output
+    assert [(o.symbol, o.qty) for o in stand_in.book.orders] == [("BBB", -1000), ("AAA", 500)]
+    assert KEY_ID not in output and SECRET not in output
+    refusal = cli("live", "--account", path, "--as-of", "2024-04-09", status=2)
+    assert "local account" in refusal.stderr
+
+
+def test_the_example_runs(capsys):
+    runpy.run_path(str(ROOT / "examples" / "paper_trading.py"), run_name="__main__")
+    assert "same trades as a backtest: True" in capsys.readouterr().out
+
+
+def test_real_prices_day_by_day(real_data, path):
+    file, days = real_data / "spain6_daily.csv", ("2012-12-28", "2013-01-04")
+    prices = read_prices(file, start=2012, end=days[1])
+    flags = ("--from", 2012, "--lookback", 40, "--rebalance", 2, "--commission", 0.001)
+    for day in prices.loc[days[0] :].index:
+        cli("live", file, "--account", path, "--as-of", day.date(), *flags)
+    expected = backtest(prices, start=days[0], lookback=40, rebalance=2, commission=0.001)
+    got = read_account(path)
+    assert (got.positions, got.cash) == (expected.positions, expected.cash)
