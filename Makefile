@@ -1,0 +1,34 @@
+# Each target makes its own virtual environment. Choose another Python with PYTHON=python3.13.
+PYTHON ?= python3
+SOURCE := $(shell find mcesr_bt strategies analyzers -type f -not -name '*.pyc')
+
+.PHONY: demo test lint bench clean
+.SECONDARY:
+
+demo: .venv-demo/installed
+	.venv-demo/bin/mcesr-bt backtest
+
+test: .venv-test/installed
+	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+# mypy sees strategies/ and analyzers/ as part of the package only where it is installed.
+lint: .venv-test/installed
+	.venv-test/bin/ruff check
+	.venv-test/bin/ruff format --check
+	cd .venv-test && bin/mypy --config-file ../pyproject.toml -p mcesr_bt
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python -m benchmarks
+
+clean:
+	rm -rf .venv-demo .venv-test .venv-bench build dist *.egg-info
+
+.venv-test/installed: EXTRAS = [test]
+.venv-bench/installed: EXTRAS = [bench]
+
+# setuptools keeps deleted modules in build/, and would install them again.
+.venv-%/installed: setup.cfg $(SOURCE)
+	test -d .venv-$* || $(PYTHON) -m venv .venv-$*
+	rm -rf build
+	.venv-$*/bin/python -m pip install --quiet --disable-pip-version-check ".$(EXTRAS)"
+	touch $@
