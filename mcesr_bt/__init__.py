@@ -45,9 +45,11 @@ if TYPE_CHECKING:
     from mcesr_bt.runs import (
         BacktestResult,
         Comparison,
+        SweepReview,
         backtest,
         compare,
         optimization_table,
+        review_sweep,
         sweep,
     )
 
@@ -63,6 +65,7 @@ __all__ = [
     "PriceFeed",
     "SingularCovarianceError",
     "SolverError",
+    "SweepReview",
     "add_prices",
     "asymptote",
     "average_cross_efficiency",
@@ -78,6 +81,7 @@ __all__ = [
     "optimization_table",
     "read_prices",
     "read_rates",
+    "review_sweep",
     "sample_prices",
     "sweep",
     "tangent",
