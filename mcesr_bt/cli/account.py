@@ -27,7 +27,7 @@ def account(file: str, last: int, as_json: bool) -> None:
         print_json(statement.as_dict())
         return
     print_notes(report.account_notes(statement))
-    if statement.value is not None:
+    if statement.opened is not None:
         print_table(report.changes_table(statement))
     for table in (report.holdings_table(statement), report.orders_table(statement, last)):
         if len(table):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.periods import to_index
 
 MARKS = 21  # closes remembered per asset
@@ -70,9 +71,9 @@ def restate_history(feeds: list[Any], table: pd.DataFrame) -> None:
                 line.array[:count] = closes
             latest[id(feed)] = closes[-1]
     for strategy in feeds[0].getenvironment().runningstrats:
-        if not hasattr(strategy, "_engine"):
+        if (engine := engine_of(strategy)) is None:
             continue
-        market = strategy._engine.market
+        market = engine.market
         tape, days = np.array(market.tape), np.array(market.tape_days)
         for asset, feed in enumerate(market.feeds):
             if id(feed) in latest:

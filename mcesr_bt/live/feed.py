@@ -27,7 +27,7 @@ class LiveFeed(bt.feed.DataBase):
 
     params: dict[str, Any] = {"qcheck": 0.2}
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: Stream, **params: Any) -> None:
         self.stream = stream
         stream.feeds.append(self)
 

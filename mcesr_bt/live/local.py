@@ -41,11 +41,11 @@ class LocalBroker(PaperBroker, StockBroker):
     params: dict[str, Any] = {"cash": DEFAULT_CASH, "commission": 0.0, "fill": None}
     name = "local"
 
-    def __init__(self, account: str | os.PathLike[str]) -> None:
+    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
         self.p.commission = StockBroker.of(self.p.cash, self.p.commission).comminfo[None]
         if self.p.fill is not None:
             check_choice("fill", self.p.fill, ("next", "close"))
-        super().__init__(account)
+        super().__init__(account, **unknown)
 
     def start(self) -> None:
         super().start()

@@ -10,7 +10,7 @@ from typing import Any
 
 import backtrader as bt
 
-from mcesr_bt.errors import InputError, check_flag
+from mcesr_bt.errors import InputError, check_choice, check_flag
 from mcesr_bt.live import state
 from mcesr_bt.live.books import Books
 from mcesr_bt.live.journal import Journal
@@ -19,6 +19,7 @@ from mcesr_bt.live.settings import settings_of
 from mcesr_bt.live.statement import Statement
 from mcesr_bt.live.tickets import Ticket
 from mcesr_bt.report.plain import plain
+from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.readiness import Heartbeat
 
@@ -34,13 +35,15 @@ class PaperBroker(bt.BrokerBase):
 
     params: dict[str, Any] = {"dry_run": False, "announce": None, "remember": None}
     name: str  # in the settings
+    statement: Statement  # the account as the last run left it, even a dry one
 
-    def __init__(self, account: str | os.PathLike[str]) -> None:
+    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
         super().__init__()
+        for name in unknown:  # backtrader has taken out the params that it knows
+            check_choice(f"{type(self).__name__} param", name, self.p._getkeys())
         check_flag("dry_run", self.p.dry_run)
         self._path = account
         self._journal: Journal | None = None
-        self.statement: Statement | None = None  # as the last run left it
 
     def start(self) -> None:
         super().start()
@@ -108,7 +111,7 @@ class PaperBroker(bt.BrokerBase):
         self._heartbeats[0].stop()
         self.cerebro.addstore(self._heartbeats[1])  # after the strategy's own, which may trade
         self._strategy = check_run(self.cerebro)
-        self._engine: Any = getattr(self._strategy, "_engine", None)
+        self._engine = engine_of(self._strategy)
         self._feeds = assets_of(self._strategy.datas)
         self._names = {id(feed): name for name, feed in self._feeds.items()}
         self._streams = {feed.stream for feed in self._feeds.values() if hasattr(feed, "stream")}

@@ -27,7 +27,8 @@ class Statement:
     Attributes
     ----------
     cash, value
-        On `date`. They are None until the account opens, on its first live bar.
+        On `date`. Until an account opens, on its first live bar, it has no date, and if it is
+        Alpaca's, these are None.
     positions, prices
         By asset: the shares held, and their latest price.
     values, paid_in
@@ -56,8 +57,9 @@ class Statement:
         positions = journal.rows("positions", "size")
         days = sorted(_dated(journal.rows("daily_values")), key=lambda row: row["date"])
         index = to_index([row["date"].toordinal() for row in days])
+        settings = journal.mapping("settings")
         return cls(
-            cash=journal.mapping("state").get("cash"),
+            cash=journal.mapping("state").get("cash", settings.get("cash")),
             positions={row["asset"]: row["size"] for row in positions},
             prices={row["asset"]: row["price"] for row in positions},
             values=pd.Series([row["value"] for row in days], index, float, "value"),
@@ -69,7 +71,7 @@ class Statement:
             orders=_dated(journal.rows("orders"), without=("closes", "details")),
             fills=_dated(journal.rows("fills")),
             events=_dated(journal.rows("events")),
-            settings=journal.mapping("settings"),
+            settings=settings,
         )
 
     @property
@@ -83,7 +85,7 @@ class Statement:
 
     @property
     def value(self) -> float | None:
-        return float(self.values.iloc[-1]) if len(self.values) else None
+        return float(self.values.iloc[-1]) if len(self.values) else self.cash
 
     @property
     def weights(self) -> dict[str, float]:
@@ -118,7 +120,7 @@ class Statement:
         return {name: getattr(self, name) for name in derived} | vars(self)
 
     def __repr__(self) -> str:
-        if self.value is None:
+        if self.opened is None:
             return "Statement of an account that has not opened"
         return (
             f"Statement of {self.date}: value {self.value:,.2f}, cash {self.cash:,.2f}, "

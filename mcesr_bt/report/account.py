@@ -16,7 +16,7 @@ cents, price = formatter(",.2f"), formatter(",.6g")
 
 def balance(statement: Statement) -> str:
     """The account in one line."""
-    if statement.value is None:
+    if statement.opened is None:
         return "The account has not opened: its strategy has had no bar to trade on yet."
     waiting = len(statement.open_orders)
     orders = f" Open orders: {waiting}." if waiting else ""
@@ -29,7 +29,7 @@ def balance(statement: Statement) -> str:
 
 
 def account_notes(statement: Statement) -> list[str]:
-    if statement.value is None:
+    if statement.opened is None:
         return [balance(statement)]
     settings = statement.settings
     notes = [

@@ -294,12 +294,18 @@ def test_a_long_run_outlives_an_outage_and_trades_at_the_open(stand_in, path):
 
 
 def test_any_strategy_can_use_it_even_at_night(stand_in, path):
+    heard = []
+
     class Buyer(bt.Strategy):
         def next(self):
             self.buy(size=7)
+
+        def notify_order(self, order):
+            heard.append(order.getstatusname())
 
     for now in ("2024-04-10 18:00", "2024-04-11 10:00"):
         stand_in.move_to(now)
         broker = AlpacaBroker(path)
         run(broker, broker.prices(SYMBOLS), Buyer)
     assert sent(stand_in) == [("AAA", 7)]
+    assert heard.count("Completed") == 1

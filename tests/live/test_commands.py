@@ -88,8 +88,9 @@ def test_too_little_history_is_explained(path, file):
     result = cli("live", file, "--account", path, "--once", "--cash", 5000)
     assert "shorter lookback" in result.stderr
     assert "not opened" in cli("account", path).stdout
-    cli("live", "--account", path, "--once", *QUICK)
     assert read_account(path).value == 5000
+    cli("live", "--account", path, "--once", *QUICK)
+    assert list(read_account(path).values) == [5000]
 
 
 def test_the_same_file_keeps_its_reading_options(path, file):

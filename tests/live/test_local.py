@@ -242,7 +242,9 @@ def test_analyzers_see_no_jump_when_the_account_is_taken_up(path):
     assert set(cerebro.run()[0].analyzers[0].get_analysis().values()) == {0}
 
 
-@pytest.mark.parametrize("settings", [{"cash": 0}, {"commission": 0.5}, {"fill": "open"}])
+@pytest.mark.parametrize(
+    "settings", [{"cash": 0}, {"commission": 0.5}, {"fill": "open"}, {"csh": 5}]
+)
 def test_bad_settings_are_refused(path, settings):
     with pytest.raises(InputError):
         LocalBroker(path, **settings)

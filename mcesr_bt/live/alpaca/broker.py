@@ -47,8 +47,8 @@ class AlpacaBroker(QueueingBroker):
     params: dict[str, Any] = {"capital": None, "feed": "sip", "patience": 120.0}
     name = "alpaca"
 
-    def __init__(self, account: str | os.PathLike[str]) -> None:
-        super().__init__(account)
+    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
+        super().__init__(account, **unknown)
         if self.p.capital is not None and check_number("capital", self.p.capital) <= 0:
             raise InputError(f"capital must be above 0, not {self.p.capital!r}.")
         check_number("patience", self.p.patience, low=0)
@@ -114,6 +114,7 @@ class AlpacaBroker(QueueingBroker):
         self._commit()
         if has_traded or self._open or self._needs_reconciling:
             self._attempt(self._work)
+            self.cerebro._brokernotify()  # this round of its loop may be the last
 
     def _attempt(self, step: Callable[[], bool]) -> bool:
         """Take a step that calls Alpaca, if it is time. A long run outlives Alpaca's outages."""
