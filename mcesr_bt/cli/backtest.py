@@ -7,7 +7,14 @@ from typing import Any
 import click
 
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
-from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.output import (
+    json_flag,
+    paths_in_use,
+    print_json,
+    print_notes,
+    print_table,
+    report_flag,
+)
 from mcesr_bt.cli.params import strategy_params, with_rates
 
 
@@ -15,26 +22,39 @@ from mcesr_bt.cli.params import strategy_params, with_rates
 @names("--strategy", "strategies", help="Only these of gmv, tp, msr, mcesr and equal.")
 @strategy_params()
 @price_input
+@click.option("--out", metavar="DIR", help="Also write values, weights and trades as CSV.")
+@report_flag
 @json_flag
 def backtest(
-    source: PriceSource, strategies: list[str], params: dict[str, Any], as_json: bool
-) -> None:
+    source: PriceSource,
+    strategies: list[str],
+    params: dict[str, Any],
+    out: str | None,
+    as_json: bool,
+) -> Any:
     """Compare the four portfolios and equal weight.
 
     FILE is a price file or a folder of them. With none, it runs on the monthly stock prices
     that come with matplotlib.
     """
+    from mcesr_bt.report import write_csv
+    from mcesr_bt.report.files import csv_paths
     from mcesr_bt.report.tables import comparison_table, events_table, run_notes
     from mcesr_bt.runs import compare
     from mcesr_bt.runs.catalogue import STRATEGIES
 
+    if out is not None:
+        csv_paths(out, paths_in_use(besides="out"))  # before the run, which may take long
     results = compare(source.load(), strategies or STRATEGIES, **with_rates(params))
     if as_json:
         print_json(_as_data(results, params))
-        return
-    print_notes(run_notes(results))
-    print_table(comparison_table(results))
-    print_table(events_table(results))
+    else:
+        print_notes(run_notes(results))
+        print_table(comparison_table(results))
+        print_table(events_table(results))
+    if out is not None:
+        write_csv(results, out)
+    return results
 
 
 def _as_data(results: Any, params: dict[str, Any]) -> dict[str, Any]:

@@ -1,11 +1,12 @@
-"""Printing. Names from users' files are printed as they are, never read as markup."""
+"""Printing, and --report. Names from users' files are never read as markup."""
 
 from __future__ import annotations
 
+import functools
 import json
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -14,6 +15,36 @@ if TYPE_CHECKING:
     import pandas as pd
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+
+PATH_PARAMS = ("files", "file", "rates", "save", "out")
+
+
+def report_flag(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add --report, which writes what the command returns as a page, with all that it logged."""
+
+    @click.option("--report", metavar="FILE.html", help="Also write a page with charts.")
+    @functools.wraps(command)
+    def run(*args: Any, report: str | None, **options: Any) -> None:
+        if report is None:
+            command(*args, **options)
+            return
+        from mcesr_bt.report import recorded_log, write_report
+        from mcesr_bt.report.files import page_path
+
+        page_path(report, paths_in_use())  # before the run, which may take long
+        with recorded_log() as log:
+            subject = command(*args, **options)
+        write_report(subject, report, log=log)
+        click.echo(f"Wrote {printable(report)}", err=True)
+
+    return run
+
+
+def paths_in_use(besides: str = "") -> list[str]:
+    """The files and folders that the running command was given, but for one param's."""
+    params = click.get_current_context().params
+    given = [params.get(name) or () for name in PATH_PARAMS if name != besides]
+    return [path for paths in given for path in ([paths] if isinstance(paths, str) else paths)]
 
 
 def printable(text: object) -> str:

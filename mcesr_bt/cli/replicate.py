@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
-from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table, report_flag
 from mcesr_bt.errors import InputError
 
 
 @click.command()
 @price_input
+@report_flag
 @json_flag
-def replicate(source: PriceSource, as_json: bool) -> None:
+def replicate(source: PriceSource, as_json: bool) -> Any:
     """Print the paper's tables beside ours.
 
     FILE is 10_Industry_Portfolios.CSV from Kenneth French's data library for Case 2, or daily
@@ -36,8 +39,9 @@ def replicate(source: PriceSource, as_json: bool) -> None:
             for table in case.tables
         }
         print_json({"title": case.title, "tables": tables, "notes": case.notes})
-        return
+        return case
     print_notes([case.title, KEY])
     for table in case.tables:
         print_table(beside_table(table), table.title)
     print_notes(f"- {note}" for note in case.notes)
+    return case

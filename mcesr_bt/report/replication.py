@@ -16,9 +16,10 @@ KEY = "Each cell is ours, with the paper's in brackets. Value changes come from 
 def beside_table(table: Beside) -> pd.DataFrame:
     def cell(row: str, column: str) -> str:
         ours, paper = table.ours.at[row, column], table.paper.at[row, column]
+        decimals = table.decimals[column]
+        shown = "n/a" if math.isnan(ours) else f"{round(ours, decimals) + 0:.{decimals}f}"
         if math.isnan(paper):
-            return "" if math.isnan(ours) else f"{ours:.{table.decimals[column]}f}"
-        shown = "n/a" if math.isnan(ours) else f"{ours:.{table.decimals[column]}f}"
+            return "" if math.isnan(ours) else shown
         return f"{shown} ({paper:g})"
 
     rows = table.ours.index

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -77,11 +78,20 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
         f"Scored from {first.start}, the first decision.",
         f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
-        f"{'with short sales' if used['allow_short'] else 'long only'}.",
+        f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
         f"Trades fill {FILLS[used['fill']]} (fill={used['fill']}), with {commission}.",
         "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
     ]
     return [*notes, _rates_note(used, results)]
+
+
+def _limits_note(used: dict[str, Any]) -> str:
+    limits = [
+        f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
+        for name in ("min_weight", "max_weight", "max_gross", "groups")
+        if used[name] is not None
+    ]
+    return f" Limits: {', '.join(limits)}." if limits else ""
 
 
 def _rates_note(used: dict[str, Any], results: Mapping[str, BacktestResult]) -> str:

@@ -3,21 +3,50 @@
 from __future__ import annotations
 
 import datetime as dt
+import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
 from mcesr_bt.analyzers.ledger import Fill, Track
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
+from mcesr_bt.errors import InputError
 from mcesr_bt.trading.periods import to_days, to_index
+
+Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
+
+
+class LastWindow(NamedTuple):
+    """The decimal returns behind a decision. `opened` is the date of their first price."""
+
+    returns: pd.DataFrame
+    periods_per_year: float
+    opened: dt.date
+    decided: dt.date
+
+
+class Shown:
+    """How results show themselves. `report` lies above this layer, so it is imported late."""
+
+    def report(self, path: str | os.PathLike[str], *, log: Iterable[str] = ()) -> Path:
+        """Write one self-contained HTML page, as `mcesr_bt.report.write_report` does."""
+        from mcesr_bt.report import write_report
+
+        return write_report(self, path, log=log)
+
+    def _repr_html_(self) -> str:
+        from mcesr_bt.report.pages.notebook import summary
+
+        return summary(by_name(self))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BacktestResult:
+class BacktestResult(Shown):
     """One strategy's run, from its first decision to the last bar.
 
     Attributes
@@ -36,6 +65,8 @@ class BacktestResult:
         The broker's settings and the strategy's params, with the frequency that was used.
     data
         The prices' source, assets, and first and last date.
+    last_window
+        What the last decision before any ruin saw; None if it had too few assets.
     """
 
     strategy: str
@@ -48,6 +79,7 @@ class BacktestResult:
     positions: dict[str, float]
     settings: dict[str, Any]
     data: dict[str, Any]
+    last_window: LastWindow | None = None
 
     @classmethod
     def of(
@@ -74,6 +106,7 @@ class BacktestResult:
                 "first": prices.index[0].date(),
                 "last": prices.index[-1].date(),
             },
+            last_window=_last_window(engine),
         )
 
     @property
@@ -131,7 +164,7 @@ class BacktestResult:
         return f"{title}\n{pd.Series(self.summary, dtype=object).to_string()}"
 
 
-class Comparison(Mapping[str, BacktestResult]):
+class Comparison(Shown, Mapping[str, BacktestResult]):
     """Results by strategy name, all over the same dates."""
 
     def __init__(self, results: Mapping[str, BacktestResult]) -> None:
@@ -154,6 +187,29 @@ class Comparison(Mapping[str, BacktestResult]):
 
     def __repr__(self) -> str:
         return self.table.to_string()
+
+
+def by_name(results: Any) -> Mapping[str, BacktestResult]:
+    """One result or several, by strategy name."""
+    if isinstance(results, BacktestResult):
+        return {results.strategy: results}
+    runs = list(results.values()) if isinstance(results, Mapping) else []
+    if not runs or not all(isinstance(run, BacktestResult) for run in runs):
+        raise InputError(
+            f"This {type(results).__name__} holds no results. Give what backtest() or compare() "
+            "returned, or a dict of such results by name."
+        )
+    return results
+
+
+def _last_window(engine: Any) -> LastWindow | None:
+    decisions, sample = engine.logbook.decisions, engine.sample
+    decided = next(date for date in reversed(decisions) if "ruined" not in decisions[date])
+    if decisions[decided]["status"] == "waiting":
+        return None
+    returns = sample.returns(pd.Index(engine.market.names))
+    opened = dt.date.fromordinal(sample.days[0])
+    return LastWindow(returns, sample.periods_per_year, opened, decided)
 
 
 def _trades(fills: Iterable[Fill]) -> pd.DataFrame:

@@ -1,0 +1,142 @@
+"""The efficient frontier, and the four portfolios on it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mcesr_bt.errors import check_number
+from mcesr_bt.portfolio import asymptote, frontier
+from mcesr_bt.portfolio.cone import GMV_RATE
+from mcesr_bt.portfolio.limits import LimitKeywords, Limits
+from mcesr_bt.portfolio.optimizer import Optimizer
+from mcesr_bt.report.charts import style
+from mcesr_bt.report.charts.labels import name_points
+from mcesr_bt.report.charts.tangents import tangent_at, usable_interval
+from mcesr_bt.report.tables import label
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+FAR = 3  # times the volatility of the others
+MOST_NAMES = 15
+FOUR = ("gmv", "tp", "msr", "mcesr")
+
+
+def plot_frontier(
+    mean: Any,
+    cov: Any,
+    *,
+    rf: float = 0.0,
+    rf_min: float = 0.0,
+    rf_max: float | None = None,
+    period: str = "period",
+    others: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+    **limits: Unpack[LimitKeywords],
+) -> Axes:
+    """The frontier with and without short sales, the assets, and the four portfolios.
+
+    The legend names a portfolio that does not exist, and gives the place of one that is too
+    leveraged to show.
+
+    Parameters
+    ----------
+    mean, cov
+        Decimals per `period`, a word that only labels the axes.
+    rf, rf_min, rf_max
+        MSR's rate and MCESR's interval, in the units of `mean`. A capital market line starts
+        at each end of the interval.
+    others
+        More portfolios to mark: their weights, by name.
+    limits
+        As for `gmv`. The four portfolios keep to them.
+    """
+    optimizer = Optimizer(mean, cov, Limits(**limits))
+    moments, interval = optimizer.moments, usable_interval(optimizer, rf_min, rf_max)
+    portfolios = {
+        "gmv": optimizer.weights(GMV_RATE),
+        "tp": tangent_at(optimizer, 0.0),
+        "msr": tangent_at(optimizer, check_number("rf", rf)),
+        "mcesr": optimizer.best(*interval)[0] if interval else None,
+        **{name: moments.weights_of(weights) for name, weights in (others or {}).items()},
+    }
+    points = {name: moments.point(w)[::-1] for name, w in portfolios.items() if w is not None}
+    assets = np.column_stack([np.sqrt(np.diag(moments.cov)), moments.mean])
+
+    ax = style.prepared(ax)
+    _frame(ax, assets, np.array(list(points.values())), interval or ())
+    ax.set(xlabel=f"Volatility, % a {period}", ylabel=f"Mean return, % a {period}")
+    palette = style.colours(portfolios)
+    entries = [_portfolio(ax, name, points.get(name), palette[name]) for name in portfolios]
+    entries += _frontiers(ax, mean, cov, limits if optimizer.region.labels else None)
+    ends = zip(dict.fromkeys(interval or ()), ("--", "-."), strict=False)
+    entries += [_market_line(ax, optimizer, rate, dashes) for rate, dashes in ends]
+    entries.append(
+        _assets(ax, dict(zip(moments.names, assets, strict=True)), list(points.values()))
+    )
+    style.as_percent(ax.xaxis)
+    style.as_percent(ax.yaxis)
+    style.legend(ax, entries)
+    return ax
+
+
+def _frame(ax: Axes, assets: Any, portfolios: Any, rates: Sequence[float]) -> None:
+    """Rows are (volatility, mean). A bad tick or leverage must not shrink the rest to a dot."""
+    usual = assets[assets[:, 0] <= FAR * np.quantile(assets[:, 0], 0.75)]
+    risks, means = np.vstack([usual, portfolios[portfolios[:, 0] <= FAR * usual[:, 0].max()]]).T
+    span = np.ptp(means) or 0.1 * risks.max()
+    heights = [*means, *(rate for rate in rates if abs(rate - means.min()) <= 1.5 * span)]
+    ax.set(xlim=(0, 1.18 * risks.max()), ylim=(min(heights) - span / 8, max(heights) + span / 4))
+
+
+def _portfolio(ax: Axes, name: str, point: tuple[float, float] | None, colour: str) -> style.Entry:
+    title = style.shortened(label(name))
+    if point is None:
+        return None, f"{title} does not exist"
+    if not ax.viewLim.contains(*point):
+        title += " far off, at ({}, {})".format(*map(style.percent, point))
+    return style.mark(ax, *point, name, colour), title
+
+
+def _frontiers(ax: Axes, mean: Any, cov: Any, limits: LimitKeywords | None) -> list[style.Entry]:
+    curves: list[tuple[str, Any, str, float]] = [
+        ("With short sales", {"allow_short": True}, "#b4b9c1", 1.8),
+        ("No short sales", {}, style.INK, 1.3),
+    ]
+    if limits:
+        curves.append(("Within the limits", limits, "#56b4e9", 1.8))
+    entries = []
+    for title, allowed, colour, width in curves:
+        curve = frontier(mean, cov, points=200, max_return=ax.get_ylim()[1], **allowed)
+        path = curve["volatility"], curve["expected_return"]
+        entries.append((ax.plot(*path, color=colour, linewidth=width, gid=title)[0], title))
+    return [*entries, _ray(ax, *asymptote(mean, cov), "Asymptote", "#9aa0a9", ":")]
+
+
+def _market_line(ax: Axes, optimizer: Optimizer, rate: float, dashes: str) -> style.Entry:
+    weights = tangent_at(optimizer, rate)
+    if weights is None:
+        return None, f"No tangent at {style.percent(rate)}"
+    title = f"CML at {style.percent(rate)}"
+    return _ray(ax, rate, optimizer.sharpe(weights, rate), title, "#6b7280", dashes)
+
+
+def _ray(ax: Axes, start: float, slope: float, title: str, colour: str, dashes: str) -> style.Entry:
+    right = ax.get_xlim()[1]
+    path = [0, right], [start, start + slope * right]
+    (line,) = ax.plot(*path, color=colour, linestyle=dashes, linewidth=0.8, zorder=1.5, gid=title)
+    return line, title
+
+
+def _assets(ax: Axes, points: dict[Any, Any], marks: list[Any]) -> style.Entry:
+    risks, means = zip(*points.values(), strict=True)
+    (dots,) = ax.plot(risks, means, "o", color=style.FAINT, markersize=3, gid="Assets")
+    shown = {name: point for name, point in points.items() if ax.viewLim.contains(*point)}
+    if len(shown) <= MOST_NAMES:
+        name_points(ax, shown, marks)
+    missing = len(points) - len(shown)
+    return dots, f"Assets, {missing} off the chart" if missing else "Assets"

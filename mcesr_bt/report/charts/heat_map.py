@@ -1,0 +1,120 @@
+"""A sweep as a heat map."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+
+from mcesr_bt.errors import check_choice
+from mcesr_bt.report.charts import style
+from mcesr_bt.report.sweep import describe
+from mcesr_bt.report.tables import FIGURES
+from mcesr_bt.runs.search.measures import MEASURES
+from mcesr_bt.runs.search.ranking import Search
+
+MOST_COLUMNS, MOST_ROWS = 10, 30  # that leave room for words
+LESS_IS_BETTER = {"turnover", "costs", *(name for name, sign in MEASURES.items() if sign < 0)}
+
+Places = tuple[list[int], list[str], str]  # each run's place along a side; its labels; its title
+
+
+def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """A cell for every run of a sweep, darker for better, with the winner framed.
+
+    `table` is from `sweep`; sorting or filtering it changes nothing. `figure` is one of its
+    columns, by default the one that it is ranked by. Params beyond two are nested along the
+    sides, so that nothing is averaged away.
+    """
+    search = Search.behind(table)
+    figure = figure or search.rank_by
+    check_choice("figure", figure, FIGURES)
+    title, show = FIGURES[figure]
+    (rows, row_labels, row_title), (columns, column_labels, column_title) = sides(search)
+    cells = np.full((len(row_labels), len(column_labels)), np.nan)
+    words = {}
+    for number, run in zip(search.order, search.table().to_dict("records"), strict=True):
+        cell = rows[number], columns[number]
+        if number not in search.scores or pd.notna(run["ruined"]):
+            words[cell] = "ruined" if number in search.scores else "failed"
+        else:
+            cells[cell], words[cell] = run[figure], show(run[figure])
+
+    ax = style.prepared(ax)
+    ax.grid(False)
+    shades = "Blues_r" if figure in LESS_IS_BETTER else "Blues"
+    mesh = ax.imshow(cells, cmap=shades, aspect="auto", interpolation="none")
+    has_room = len(column_labels) <= MOST_COLUMNS and len(row_labels) <= MOST_ROWS
+    for (row, column), text in words.items():
+        is_blank = np.isnan(cells[row, column])
+        if is_blank:
+            _frame(ax, row, column, facecolor="#e6e8eb", edgecolor="white", hatch="///")
+        if has_room:
+            is_dark = not is_blank and np.mean(mesh.to_rgba(cells[row, column])[:3]) < 0.6
+            ink = "white" if is_dark else style.INK
+            ax.text(column, row, text, color=ink, ha="center", va="center", fontsize="small")
+    if search.scores:
+        winner = rows[search.order[0]], columns[search.order[0]]
+        _frame(ax, *winner, fill=False, edgecolor="#d55e00", linewidth=2, zorder=4, gid="winner")
+    if np.isfinite(cells).any():
+        bar = style.colour_bar(ax, mesh, title)
+        bar.yaxis.set_major_formatter(lambda level, _: show(level))
+    _label(ax.yaxis, row_labels, row_title, MOST_ROWS)
+    stacked = [text.replace(", ", "\n") for text in column_labels]
+    fits = max(map(len, "\n".join(stacked).split("\n"))) * len(stacked) <= 48
+    _label(ax.xaxis, stacked if fits else column_labels, column_title, 2 * MOST_COLUMNS)
+    ax.tick_params(axis="x", labelrotation=0 if fits else 90)
+    return ax
+
+
+def sides(search: Search) -> tuple[Places, Places]:
+    """The rows and the columns. The params are dealt out so that columns are the fewer."""
+    names = dict.fromkeys(name for swept in search.swept for name in swept)
+    texts = {name: _texts(name, search.swept) for name in names}
+    counts = {name: len(set(texts[name])) for name in names}
+    across: list[str] = []
+    for name in sorted(names, key=counts.__getitem__):
+        width = math.prod(counts[other] for other in (*across, name))
+        if counts[name] > 1 and width**2 <= math.prod(counts.values()):
+            across.append(name)
+
+    def places(group: list[str]) -> Places:
+        keys = [tuple(texts[name][run] for name in group) for run in range(len(search.swept))]
+        order = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        return [order[key] for key in keys], [", ".join(key) for key in order], ", ".join(group)
+
+    down = [name for name in names if name not in across and counts[name] > 1]
+    return places(down), places([name for name in names if name in across])
+
+
+def _texts(name: str, runs: list[dict[str, Any]]) -> list[str]:
+    """Each run's value in words. Values that read alike, as two lambdas do, get numbers."""
+    alike: dict[str, list[Any]] = {}
+    texts = []
+    for swept in runs:
+        if name not in swept:
+            texts.append("n/a")
+            continue
+        value = swept[name]
+        text = style.shortened(describe({name: value}).removeprefix(f"{name}="))
+        identity = value if np.isscalar(value) else id(value)
+        if identity not in (twins := alike.setdefault(text, [])):
+            twins.append(identity)
+        texts.append(f"{text} #{turn + 1}" if (turn := twins.index(identity)) else text)
+    return texts
+
+
+def _frame(ax: Axes, row: int, column: int, **look: Any) -> None:
+    ax.add_artist(Rectangle((column - 0.5, row - 0.5), 1, 1, clip_on=False, **look))
+
+
+def _label(axis: Any, labels: list[str], title: str, most: int) -> None:
+    step = math.ceil(len(labels) / most)
+    axis.set_ticks(range(0, len(labels), step), labels[::step], fontsize="small", **style.LITERAL)
+    axis.set_label_text(textwrap.fill(title, 40), **style.LITERAL)
+    axis.set_tick_params(length=0)

@@ -1,0 +1,182 @@
+"""An account's value over time: as it is, below its peak, and after so many weeks."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import date2num
+from matplotlib.ticker import LogLocator, NullLocator
+
+from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change
+from mcesr_bt.errors import InputError, check_count
+from mcesr_bt.report.charts import style
+from mcesr_bt.report.tables import label
+from mcesr_bt.runs.results import BacktestResult, by_name
+from mcesr_bt.trading.periods import to_days, to_index
+
+Accounts: TypeAlias = "BacktestResult | Mapping[str, BacktestResult | pd.Series]"
+
+WIDE_RANGE = 8  # highest value over lowest, beyond which the scale is logarithmic
+CROWDED = 0.14  # of the width: marks closer than this share one label
+
+
+def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None = None) -> Axes:
+    """Value over time, in money, with marks 25, 50 and 75 weeks after the start.
+
+    `accounts` is a result, a comparison, or Series of values by name. `weeks` shows only so many
+    from the start. A wide range gets a log scale, and a ruin gets a cross.
+    """
+    tracks = whole = _tracks(accounts)
+    if weeks is not None:
+        span = 7 * check_count("weeks", weeks, 1)
+        kept = {name: track.days <= track.days[0] + span for name, track in tracks.items()}
+        tracks = {n: Track(days[kept[n]], values[kept[n]]) for n, (days, values) in tracks.items()}
+    ax = style.prepared(ax)
+    entries = _lines(ax, tracks, tracks)
+    floor = _scale(ax, list(tracks.values()))
+    for (line, _), track in zip(entries, tracks.values(), strict=True):
+        if track.ruined:
+            left = max(track.values[track.values <= 0][0], floor)
+            ax.plot(
+                date2num(track.ruined), left, "X", c=line.get_color(), clip_on=False, gid="ruin"
+            )
+    _mark_horizons(ax, list(whole.values()), weeks)
+    ax.yaxis.set_major_formatter(_money)
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
+    """The fall from the highest value so far, in percent. A ruin ends its line at -100%."""
+    tracks, ax = _tracks(accounts), style.prepared(ax)
+    falls = {}
+    for name, track in tracks.items():
+        days, values = track.until_ruin()
+        falls[name] = Track(days, values / np.maximum.accumulate(values) - 1)
+    entries = _lines(ax, falls, tracks)
+    ax.set_ylim(min(ax.get_ylim()[0], -0.01), 0)
+    ax.set_ylabel("Below the peak, %")
+    style.as_percent(ax.yaxis)
+    style.legend(ax, entries)
+    return ax
+
+
+def plot_rolling_changes(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
+    """The spread of the 25, 50 and 75-week changes from every start date, in percent.
+
+    A box holds the middle half, with a line at the median. Its whiskers reach from 5% to 95%,
+    and a dot is the worst.
+    """
+    tracks, ax = _tracks(accounts), style.prepared(ax)
+    palette, width, boxes = style.colours(tracks), 0.8 / len(tracks), {}
+    for order, (name, track) in enumerate(tracks.items()):
+        spreads, colour = rolling_value_change(track), palette[name]
+        for place, weeks in enumerate(WEEKS):
+            if not (spread := spreads[weeks])["count"]:
+                continue
+            x, half = place - 0.4 + (order + 0.5) * width, 0.36 * width
+            lowest, low, high, highest = spread["quantiles"].values()
+            ax.plot([x, x], [lowest, highest], color=colour, linewidth=1.1, gid="whiskers")
+            boxes[name] = ax.bar(x, high - low, 2 * half, low, color=colour)[0]
+            ax.plot([x - half, x + half], [spread["median"]] * 2, color="white", gid="median")
+            ax.plot(x, spread["worst"], ".", color=colour, gid="worst")
+    if not boxes:
+        return style.nothing_to_show(ax, f"The values cover less than {WEEKS[0]} weeks.")
+    ax.axhline(0, color=style.INK, linewidth=0.7, zorder=0.9)
+    ax.use_sticky_edges = False
+    ax.set_xticks(range(len(WEEKS)), [f"{weeks} weeks" for weeks in WEEKS])
+    ax.set(xlim=(-0.5, len(WEEKS) - 0.5), ylabel="Change in value, %")
+    style.as_percent(ax.yaxis)
+    style.legend(ax, [(box, _title(name, tracks[name])) for name, box in boxes.items()])
+    return ax
+
+
+def _tracks(accounts: Accounts) -> dict[str, Track]:
+    named: Any = accounts if isinstance(accounts, Mapping) and accounts else by_name(accounts)
+    tracks = {}
+    for name, account in named.items():
+        values = account.values if isinstance(account, BacktestResult) else account
+        is_dated = isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex)
+        if not is_dated or (values := values.dropna().sort_index()).empty or values.iloc[0] <= 0:
+            raise InputError(
+                f"{name!r} has no values to chart. Give a result, or a Series of values by date "
+                "that starts above 0."
+            )
+        tracks[str(name)] = Track(to_days(values.index.tz_localize(None)), values.to_numpy(float))
+    return tracks
+
+
+def _title(name: str, track: Track) -> str:
+    return style.shortened(label(name)) + (f", ruined {track.ruined}" if track.ruined else "")
+
+
+def _lines(ax: Axes, curves: dict[str, Track], tracks: dict[str, Track]) -> list[style.Entry]:
+    palette, entries = style.colours(curves), []
+    is_long = max(len(days) for days, _ in curves.values()) > 500
+    for name, (days, heights) in curves.items():
+        (line,) = ax.plot(
+            to_index(days).to_numpy(),
+            heights,
+            color=palette[name],
+            linestyle=style.DASHES.get(name, "-"),
+            linewidth=0.9 if is_long else 1.4,
+            marker="o" if len(days) == 1 else "",
+            zorder=1.9 if name == "equal" else 2,
+            gid=style.shortened(name),
+        )
+        entries.append((line, _title(name, tracks[name])))
+    style.as_dates(ax)
+    return entries
+
+
+def _scale(ax: Axes, tracks: list[Track]) -> float:
+    """Choose the scale, and give the lowest value that it can show."""
+    # The last cents before a ruin would squeeze everything else.
+    lowest = min(t.values[0] / 2 if t.ruined else t.values.min() for t in tracks)
+    highest = max(track.values.max() for track in tracks)
+    if highest < WIDE_RANGE * lowest:
+        ax.set_ylabel("Value, in money")
+        return -np.inf
+    floor = lowest / (5 if any(track.ruined for track in tracks) else 1.15)
+    ax.set(yscale="log", ylim=(floor, 1.3 * highest), ylabel="Value, in money (log scale)")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 500 * floor else (1,)))
+    ax.yaxis.set_minor_locator(NullLocator())
+    return floor
+
+
+def _mark_horizons(ax: Axes, tracks: list[Track], most: int | None) -> None:
+    starts = {int(track.days[0]) for track in tracks}
+    if len(starts) > 1:  # each account has horizons of its own
+        return
+    (start,), end = starts, max(int(track.days[-1]) for track in tracks)
+    span = min((end - start) / 7, most or np.inf)
+    reached = [weeks for weeks in WEEKS if weeks <= span]
+    is_crowded = WEEKS[0] < CROWDED * span
+    for weeks in reached:
+        day = date2num(dt.date.fromordinal(start + 7 * weeks))
+        ax.axvline(day, color=style.FAINT, linewidth=0.9, linestyle=":", zorder=1, gid="horizon")
+        if is_crowded and weeks != reached[-1]:
+            continue
+        ax.annotate(
+            ", ".join(map(str, reached if is_crowded else [weeks])) + " weeks",
+            (day, 1),
+            (-2 if is_crowded else 0, 2),
+            xycoords=ax.get_xaxis_transform(),
+            textcoords="offset points",
+            ha="left" if is_crowded else "right" if weeks == span else "center",
+            va="bottom",
+            fontsize="small",
+        )
+
+
+def _money(amount: float, _: Any) -> str:
+    for size, suffix in ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e3, "k")):
+        if abs(amount) >= size:
+            return f"{amount / size:,.7g}{suffix}"
+    return f"{round(amount, 6) + 0:g}"

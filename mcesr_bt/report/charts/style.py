@@ -1,0 +1,139 @@
+"""What makes the charts one family: colours, axes, legends, and names drawn as plain text."""
+
+from __future__ import annotations
+
+import math
+import re
+import zlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import ScaledTranslation
+
+# From the colour-blind safe palettes of Okabe and Ito, and of Paul Tol.
+COLOURS = {
+    "gmv": "#0072b2",
+    "tp": "#e69f00",
+    "msr": "#882255",
+    "mcesr": "#009e73",
+    "equal": "#8a8f98",
+}
+SPARE_COLOURS = ("#d55e00", "#332288", "#56b4e9", "#999933", "#cc79a7")
+# At a rate of 0, MSR lies on top of TP. Dashes and a small marker leave both in sight.
+MARKERS = {"gmv": ("s", 7), "tp": ("o", 10), "msr": ("D", 5), "mcesr": ("*", 13)}
+DASHES = {"msr": (0, (3, 2))}
+INK, FAINT, GRID = "#30343b", "#8a8f98", "#e6e8eb"
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+Entry = tuple[Any, str]  # of a legend: an artist or None, and its words
+
+
+def colours(strategies: Iterable[str]) -> dict[str, str]:
+    """A strategy of the user's own gets a colour by its name, or the next one that is free."""
+    chosen = dict(COLOURS)
+    for name in sorted(set(strategies) - set(COLOURS)):
+        first = zlib.crc32(repr(name).encode()) % len(SPARE_COLOURS)
+        turn = SPARE_COLOURS[first:] + SPARE_COLOURS[:first]
+        chosen[name] = min(turn, key=list(chosen.values()).count)
+    return chosen
+
+
+def mark(ax: Axes, x: float, y: float, strategy: str, colour: str) -> Line2D:
+    """A portfolio as a point."""
+    marker, size = MARKERS.get(strategy, ("^", 7))
+    look: dict[str, Any] = {"color": colour, "markeredgecolor": "white", "markeredgewidth": 0.6}
+    layer = 5 - size / 100  # small ones on top
+    return ax.plot(x, y, marker, markersize=size, zorder=layer, gid=shortened(strategy), **look)[0]
+
+
+def prepared(ax: Axes | None, size: tuple[float, float] = (8.0, 4.8)) -> Axes:
+    """The Axes with a light frame. A new one comes from pyplot, so that `plt.show()` has it."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    for side, spine in ax.spines.items():
+        spine.set(visible=side in ("left", "bottom"), color=FAINT)
+    ax.tick_params(color=FAINT, length=3)
+    ax.grid(True, axis="y", color=GRID, linewidth=0.7)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def as_percent(axis: Axis) -> None:
+    axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda share, _: f"{round(100 * share, 8) + 0:,g}%")
+
+
+def as_dates(ax: Axes) -> None:
+    locator = AutoDateLocator(minticks=3, maxticks=6)
+    formats = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%S"]
+    firsts = ["", "%b %Y", *["%d %b"] * 4]  # the first month of a year, and so on
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=formats, zero_formats=firsts, show_offset=False)
+    )
+    ax.margins(x=0)
+
+
+def percent(share: float) -> str:
+    """To three digits, which suits a weekly rate as well as a leveraged mean."""
+    return f"{float(f'{100 * share:.3g}') + 0:,g}%"
+
+
+def shortened(name: object, most: int = 24) -> str:
+    """A name fit for a label. SVG cannot hold control characters."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", " ", str(name))
+    return text if len(text) <= most else f"{text[: most - 8]}…{text[-7:]}"
+
+
+def legend(ax: Axes, entries: Sequence[Entry]) -> None:
+    """Under the Axes, where it hides nothing, in as many columns as fit."""
+    figure: Any = ax.figure
+    inches = ax.get_position().width * figure.bbox.width / figure.dpi
+    letters = 190 * inches / rcParams["font.size"]  # about as many fit in a line
+    sizes = [len(words) + 7 for _, words in entries]
+    for rows in range(1, len(sizes) + 1):
+        columns = math.ceil(len(sizes) / rows)
+        if sum(max(column) for column in np.array_split(sizes, columns)) <= letters:
+            break
+    drop = ScaledTranslation(0, -0.46 if ax.get_xlabel() else -0.26, figure.dpi_scale_trans)
+    box = ax.legend(
+        [artist or Line2D([], [], linestyle="none") for artist, _ in entries],
+        ["."] * len(entries),  # matplotlib drops a label that starts with an underscore
+        ncols=columns,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + drop,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        handlelength=1.6,
+        handletextpad=0.5,
+        columnspacing=1.2,
+    )
+    for text, (_, words) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=words, **LITERAL)
+    for line in box.get_lines():
+        line.set_linewidth(max(line.get_linewidth(), 1.3))  # or its colour is hard to tell
+
+
+def nothing_to_show(ax: Axes, reason: str) -> Axes:
+    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", va="center", **LITERAL)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def colour_bar(ax: Axes, mesh: Any, title: str, **options: Any) -> Axes:
+    figure: Any = ax.figure
+    bar = figure.colorbar(mesh, ax=ax, label=title, aspect=35, pad=0.02, **options)
+    bar.outline.set_visible(False)
+    bar.ax.tick_params(color=FAINT, length=3, labelsize="small")
+    return bar.ax

@@ -1,0 +1,118 @@
+"""Target weights over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from mcesr_bt.errors import InputError
+from mcesr_bt.report.charts import style
+from mcesr_bt.runs.results import BacktestResult
+from mcesr_bt.trading.periods import as_day
+
+# Paul Tol's light palette, and one of his muted colours. None is a strategy's.
+ASSET_COLOURS = (
+    *("#77aadd", "#ee8866", "#eedd88", "#44bb99", "#ffaabb"),
+    *("#99ddff", "#aaaa00", "#aa4499", "#bbcc33", "#dddddd"),
+)
+MOST_ROWS = 60
+ROW_HEIGHT = 0.115  # inches
+
+
+def plot_weights(
+    weights: BacktestResult | pd.DataFrame, *, until: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Target weights in percent of the value, each shown until the next decision.
+
+    `weights` is a result, or a table like its `weights`. The chart ends on the date `until`,
+    by default a result's last, or that of its ruin. Up to 10 assets are stacked, with shorts
+    below zero. More get a row each, blue for long and red for short, the 60 largest at most.
+    """
+    if isinstance(weights, BacktestResult):
+        until = until or weights.ruined or weights.values.index[-1]
+        weights = weights.weights
+    is_dated = isinstance(weights, pd.DataFrame) and isinstance(weights.index, pd.DatetimeIndex)
+    if not is_dated:
+        raise InputError(
+            "Give one strategy's result, as in results['mcesr'], or a table of weights by date."
+        )
+    end = None if until is None else pd.Timestamp.fromordinal(as_day("until", until))
+    table = weights.fillna(0.0).sort_index().tz_localize(None).loc[: end and f"{end:%Y-%m-%d}"]
+    ax = style.prepared(ax, (8.0, height_for(weights.shape[1])))
+    if not table.to_numpy().any():
+        return style.nothing_to_show(ax, "Nothing was held.")
+    # A decision on the last bar would otherwise have no width.
+    first, last = table.index[[0, -1]]
+    least = last + max((last - first) / 200, pd.Timedelta(1, "D"))
+    edges = table.index.append(pd.DatetimeIndex([max(least, end or least)])).to_numpy()
+    (_stack if table.shape[1] <= len(ASSET_COLOURS) else _rows)(ax, table, edges)
+    style.as_dates(ax)
+    return ax
+
+
+def height_for(assets: int, least: float = 4.8) -> float:
+    """The height of a figure, in inches, in which every asset's name can be read."""
+    return max(least, 0.5 + ROW_HEIGHT * min(assets, MOST_ROWS))
+
+
+def _stack(ax: Axes, table: pd.DataFrame, edges: Any) -> None:
+    steps = np.vstack([table.to_numpy(), table.to_numpy()[-1:]])
+    bands = {}
+    for side in (np.maximum(steps, 0), np.minimum(steps, 0)):
+        tops = side.cumsum(axis=1)
+        for asset in np.flatnonzero(side.any(axis=0)):
+            bands[asset] = ax.fill_between(
+                edges,
+                tops[:, asset] - side[:, asset],
+                tops[:, asset],
+                step="post",
+                facecolor=ASSET_COLOURS[asset],
+                linewidth=0,
+                antialiased=False,
+                rasterized=len(table) > 60,
+            )
+    ax.axhline(0, color=style.INK, linewidth=0.7)
+    ax.margins(y=0)
+    # A few bursts of leverage would flatten all the rest.
+    longs = np.maximum(steps, 0).sum(axis=1)
+    if longs.max() > 2 * (usual := max(1.5 * np.quantile(longs, 0.9), 1.0)):
+        ax.set_ylim(max(ax.get_ylim()[0], -usual), usual)
+        note = f"Cut off: the longs peak at {longs.max():,.0%}"
+        ax.text(1, 1.01, note, transform=ax.transAxes, ha="right", va="bottom", fontsize="small")
+    ax.set_ylabel("Target weight, % of value")
+    style.as_percent(ax.yaxis)
+    style.legend(ax, [(bands[n], style.shortened(table.columns[n])) for n in sorted(bands)])
+
+
+def _rows(ax: Axes, table: pd.DataFrame, edges: Any) -> None:
+    largest = np.argsort(-table.abs().sum().to_numpy(), kind="stable")[:MOST_ROWS]
+    shown = table.iloc[:, np.sort(largest)]  # in the table's order, so that charts compare
+    cells = shown.to_numpy().T
+    # One extreme weight would turn all the others white.
+    reach = max(float(np.quantile(np.abs(cells[cells != 0]), 0.98)), 0.1)
+    mesh = ax.pcolormesh(
+        edges,
+        np.arange(len(cells) + 1) - 0.5,
+        np.ma.masked_equal(cells, 0),
+        cmap="RdBu",
+        vmin=-reach,
+        vmax=reach,
+        rasterized=True,
+    )
+    names = [style.shortened(name, 16) for name in shown.columns]
+    size = "small" if len(names) <= 20 else "x-small"
+    ax.set_yticks(range(len(names)), names, fontsize=size, **style.LITERAL)
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.grid(False)
+    if len(names) < table.shape[1]:
+        ax.set_ylabel(f"The {len(names)} largest of {table.shape[1]} assets")
+    beyond = {(0, 0): "neither", (1, 0): "min", (0, 1): "max", (1, 1): "both"}
+    extend = beyond[int(cells.min() < -reach), int(cells.max() > reach)]
+    bar = style.colour_bar(ax, mesh, "Target weight, % of value", extend=extend)
+    style.as_percent(bar.yaxis)
+    if cells.min() >= 0:
+        bar.set_ylim(0, reach)

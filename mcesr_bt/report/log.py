@@ -1,0 +1,30 @@
+"""What was logged on the way to a result."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def recorded_log() -> Iterator[list[str]]:
+    """Collect what the package logs, each line once, for `write_report`. It is still logged.
+
+    A strategy's events are left out, since its result has them all.
+    """
+    lines: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        line = ("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+        if not hasattr(record, "kind") and line not in lines:
+            lines.append(line)
+        return True
+
+    # A handler would silence Python's default one.
+    log = logging.getLogger("mcesr_bt")
+    log.addFilter(keep)
+    try:
+        yield lines
+    finally:
+        log.removeFilter(keep)

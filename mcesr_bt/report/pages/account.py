@@ -1,0 +1,57 @@
+"""The page of a paper account."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.live import Statement
+from mcesr_bt.report import account as text
+from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.pages import records
+from mcesr_bt.report.pages.drawing import chart, weights_chart
+from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
+
+RECENT = 10  # orders in sight, besides the open ones
+
+
+def page(statement: Statement, log: list[str]) -> Page:
+    name = statement.settings.get("strategy", "Account")
+    events = {name: statement.events}
+    state: list[Any] = [Notes(text.account_notes(statement)), records.alert(events, log, {})]
+    sections = [Section("State", state)]
+    if statement.value is not None:
+        state.insert(0, Table(text.changes_table(statement)))
+        if len(holdings := text.holdings_table(statement)):
+            state.append(Table(holdings))
+        sections.append(Section("Charts", _charts(statement, name)))
+    if count := len(statement.orders):
+        everything = Fold(f"All {count} orders", Table(text.orders_table(statement, count)))
+        recent = Table(text.orders_table(statement, RECENT))
+        sections.append(Section("Orders", [recent, *([everything] if count > RECENT else [])]))
+    sections += [
+        records.warnings_section([*records.log_folds(log), *records.event_folds(events)]),
+        Section("Settings and data", [records.settings_table({name: statement.settings})]),
+    ]
+    dates = "Not yet open" if statement.value is None else f"{statement.opened} to {statement.date}"
+    return Page("Paper account", dates, sections)
+
+
+def _charts(statement: Statement, name: str) -> list[Chart]:
+    charts = [
+        chart(
+            "Value", "With any money paid in or taken out.", plot_values, {name: statement.values}
+        ),
+        chart(
+            "Drawdowns",
+            "The fall from the highest value so far, apart from money paid in or taken out.",
+            plot_drawdowns,
+            {name: statement.growth},
+        ),
+    ]
+    if statement.decisions:
+        rows = [decision["weights"] for decision in statement.decisions.values()]
+        weights = pd.DataFrame(rows, pd.DatetimeIndex(list(statement.decisions)), dtype=float)
+        charts.append(weights_chart("Target weights", weights, statement.date))
+    return charts

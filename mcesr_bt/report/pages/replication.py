@@ -1,0 +1,57 @@
+"""The page of one of the paper's cases."""
+
+from __future__ import annotations
+
+from mcesr_bt.report.charts.efficiency import plot_cross_efficiency
+from mcesr_bt.report.charts.frontier import plot_frontier
+from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.estimates import last_estimates
+from mcesr_bt.report.pages import records
+from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart
+from mcesr_bt.report.pages.layout import Chart, Notes, Page, Section, Table
+from mcesr_bt.report.replication import KEY, beside_table
+from mcesr_bt.runs import BacktestResult
+from mcesr_bt.runs.paper.common import Replication
+
+
+def page(case: Replication, log: list[str]) -> Page:
+    events = {name: run.events for name, run in case.runs.items()}
+    alert = records.alert(events, log, {name: run.ruined for name, run in case.runs.items()})
+    tables = [Table(beside_table(table), table.title) for table in case.tables]
+    halves: dict[str, dict[str, BacktestResult]] = {}
+    for run in case.runs.values():
+        half = "With short sales" if run.settings["allow_short"] else "No short sales"
+        halves.setdefault(half, {})[run.strategy] = run
+    settings = records.settings_table({name: run.settings for name, run in case.runs.items()})
+    data = records.data_table(next(iter(case.runs.values())).data)
+    return Page(
+        "The paper, run again",
+        f"{case.title}. {KEY}",
+        [
+            Section("Ours beside the paper's", [*tables, alert]),
+            Section("Errata and differences", [Notes(case.notes)]),
+            *(Section(half, _charts(runs, case.rf_max)) for half, runs in halves.items()),
+            records.warnings_section([*records.log_folds(log), *records.event_folds(events)]),
+            Section("Settings and data", [settings, data]),
+        ],
+    )
+
+
+def _charts(runs: dict[str, BacktestResult], rate: float) -> list[Chart]:
+    # MSR has no run to take its rate from where it does not exist.
+    problem = last_estimates(runs, annual=False) | {"rf": rate, "height": FRONTIER_HEIGHT}
+    first = next(iter(runs.values()))
+    basis = f"In sample, with the {first.settings['covariance']} covariance."
+    return [
+        chart(
+            "Efficient frontier", f"{basis} CML is a capital market line.", plot_frontier, **problem
+        ),
+        chart(
+            "Cross-efficiency",
+            "Of each rate's tangent portfolio.",
+            plot_cross_efficiency,
+            **problem,
+        ),
+        chart("Value", f"Out of sample: bought on {first.start}, and held.", plot_values, runs),
+        chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, runs),
+    ]

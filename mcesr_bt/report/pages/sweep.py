@@ -1,0 +1,97 @@
+"""The page of a sweep."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.report import sweep as text
+from mcesr_bt.report.charts.heat_map import MOST_ROWS, plot_sweep, sides
+from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.pages import records
+from mcesr_bt.report.pages.drawing import HEIGHT, chart
+from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
+from mcesr_bt.report.tables import FIGURES
+from mcesr_bt.runs import SweepReview
+from mcesr_bt.runs.search.ranking import Search
+from mcesr_bt.runs.search.trial import Score
+from mcesr_bt.trading.periods import to_index
+
+TOP = 15  # rows in sight
+
+
+def page(review: SweepReview, log: list[str]) -> Page:
+    search = review.search
+    table, scored = search.table(), len(search.scores)
+    ranking: list[Any] = [Table(text.ranking_table(table, review, TOP))]
+    if scored > TOP:
+        ranking.append(Fold(f"All {scored} runs", Table(text.ranking_table(table, review))))
+    *checks, verdict = text.review_notes(review)
+    failed = len(search.outcomes) - scored
+    alerts = [verdict, *([f"{failed} of {len(table)} runs FAILED; see below."] if failed else [])]
+    walk = [Table(text.walk_forward_table(review))] if review.walk_forward else []
+    names = dict.fromkeys(name for swept in search.swept for name in swept)
+    settings = records.settings_table({"": search.settings})
+    return Page(
+        f"Sweep of {', '.join(names) or 'one candidate'}",
+        f"{len(search.data['assets'])} assets, {review.start} to {search.data['last']}",
+        [
+            Section("In hindsight", [*ranking, Notes(text.sweep_notes(review))]),
+            Section("Is it luck?", [Notes(alerts, alert=True), *walk, Notes(checks)]),
+            Section("Charts", [*_heat_maps(table, search), *_histories(review)]),
+            records.warnings_section([*records.log_folds(log), *_event_folds(search)]),
+            Section("Settings and data", [settings, records.data_table(search.data)]),
+        ],
+    )
+
+
+def _heat_maps(table: pd.DataFrame, search: Search) -> list[Chart]:
+    (_, rows, _), _ = sides(search)
+    height = max(HEIGHT, 1.2 + 0.17 * min(len(rows), MOST_ROWS))
+    second = "sharpe" if search.rank_by == "max_drawdown" else "max_drawdown"
+    caption = "A cell for each run. Darker is better, and the frame is the winner's."
+    return [
+        chart(FIGURES[figure][0], caption, plot_sweep, table, figure, height=height)
+        for figure in (search.rank_by, second)
+    ]
+
+
+def _histories(review: SweepReview) -> list[Chart]:
+    search, walk = review.search, review.walk_forward
+    assert isinstance(search.benchmark, Score)
+    equal = pd.Series(search.benchmark.track.values, to_index(search.benchmark.track.days))
+    accounts = {"Winner, in hindsight": review.values[1], "equal": equal}
+    charts = [
+        chart("Value", f"The winner is {text.describe(review.winner)}.", plot_values, accounts),
+        chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, accounts),
+    ]
+    if walk is not None:
+        start, cash = walk.values.index[0], walk.values.iloc[0]
+        rivals = {
+            name: v[start:] * (cash / v[start]) for name, v in accounts.items() if v[start] > 0
+        }
+        caption = "Following the best run so far. All are scaled to start at its first choice."
+        followed = {**rivals, "Walk-forward": walk.values}
+        charts.append(chart("Without hindsight", caption, plot_values, followed))
+    return charts
+
+
+def _event_folds(search: Search) -> list[Fold]:
+    """A sweep keeps the count of each kind of event, and the first one's words."""
+    kinds: dict[str, list[tuple[str, str, str]]] = {}
+    runs = [(text.describe(search.swept[n]), search.outcomes[n]) for n in search.order]
+    for name, outcome in [*runs, ("Equal", search.benchmark)]:
+        found = outcome.events if isinstance(outcome, Score) else {"FAILED": (1, outcome)}
+        for kind, (count, first) in found.items():
+            kinds.setdefault(kind, []).append((str(count), name, first))
+    return [
+        Fold(
+            f"{kind} ({len(rows)} {'run' if len(rows) == 1 else 'runs'})",
+            Table(
+                pd.DataFrame(rows, columns=["Times", "Run", "First"]).set_index("Times"), prose=True
+            ),
+            len(rows) <= records.FEW,
+        )
+        for kind, rows in kinds.items()
+    ]

@@ -1,0 +1,64 @@
+"""Results as files: one page, or three tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mcesr_bt.data.export import to_csv
+from mcesr_bt.report.files import PathLike, csv_paths, page_path, write_whole
+from mcesr_bt.runs import SweepReview, review_sweep
+from mcesr_bt.runs.paper.common import Replication
+from mcesr_bt.runs.results import Results, by_name
+
+if TYPE_CHECKING:
+    from mcesr_bt.report.pages.layout import Page
+
+
+def write_report(subject: Any, path: PathLike, *, log: Iterable[str] = ()) -> Path:
+    """Write one HTML page that needs no network and no script, and return its path.
+
+    Parameters
+    ----------
+    subject
+        A result of `backtest` or `compare`, a table from `sweep` or its review, a replication,
+        or an account from `read_account`.
+    log
+        Lines to show beside the subject's own warnings, as `recorded_log` collects them.
+    """
+    target = page_path(path)
+    write_whole({target: _page(subject, [log] if isinstance(log, str) else list(log)).html()})
+    return target
+
+
+def _page(subject: Any, log: list[str]) -> Page:
+    from mcesr_bt.live import Statement
+    from mcesr_bt.report.pages import account, backtest, replication, sweep
+
+    if isinstance(subject, pd.DataFrame):
+        subject = review_sweep(subject)
+    if isinstance(subject, SweepReview):
+        return sweep.page(subject, log)
+    if isinstance(subject, Replication):
+        return replication.page(subject, log)
+    if isinstance(subject, Statement):
+        return account.page(subject, log)
+    return backtest.page(by_name(subject), log)
+
+
+def write_csv(results: Results, folder: PathLike) -> list[Path]:
+    """Write values.csv, weights.csv and trades.csv into a folder, and return their paths.
+
+    Values are in money, a column per strategy. Weights are targets, in shares of value, a row
+    per strategy and decision. Trades are as in `BacktestResult.trades`, after their strategy.
+    """
+    paths, runs = csv_paths(folder), by_name(results)
+    values = pd.DataFrame({name: run.values for name, run in runs.items()})
+    weights = {name: run.weights for name, run in runs.items()}
+    trades = {name: run.trades.set_index("date") for name, run in runs.items()}
+    tables = [values, *(pd.concat(part, names=["strategy"]) for part in (weights, trades))]
+    write_whole(dict(zip(paths, map(to_csv, tables), strict=True)))
+    return paths
