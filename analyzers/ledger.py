@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+import math
 from typing import Any, NamedTuple
 
 import backtrader as bt
@@ -12,7 +13,7 @@ from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.periods import Days, as_day
+from mcesr_bt.trading.periods import Days, as_day, periods_of
 
 
 class Fill(NamedTuple):
@@ -42,7 +43,7 @@ class Track(NamedTuple):
 
 
 class Ledger:
-    """Follows any strategy. It values a position at its last good price, which the broker won't."""
+    """Follows any strategy. Ours are valued around bad prices, and others' only around NaN."""
 
     def __init__(self, strategy: Any) -> None:
         self._engine = engine_of(strategy)
@@ -52,7 +53,7 @@ class Ledger:
         self._values: dict[int, float] = {}
         self._opening_value = strategy.broker.getvalue()
         self._first_order: tuple[int, float] | None = None  # its bar's day, and the value then
-        self._bits_seen: dict[int, int] = {}
+        self._orders: dict[int, tuple[int, int]] = {}  # by ref: its day, and its fills so far
         self.fills: list[Fill] = []
 
     def on_bar(self) -> None:
@@ -61,28 +62,31 @@ class Ledger:
             market.update()
             market.forget_before(market.today)
             market.oddities.clear()
-        value = self._account.value()
+        value = self._account.broker.getvalue()
+        if self._engine is not None or math.isnan(value):
+            value = self._account.value()
         if not self._values and self._first_order:  # ordered before the first bar
             self._first_order = market.today, self._opening_value
         if self._values.get(market.today, 1.0) > 0 or not market.intraday:  # a ruin stays
             self._values[market.today] = value
 
     def on_order(self, order: Any) -> None:
-        if self._first_order is None:
-            # Notice of an order comes with the next bar, before that bar is recorded.
-            self._first_order = next(reversed(self._values.items()), (0, 0.0))
+        # Notice of an order comes with the next bar, before that bar is recorded.
+        last_bar = next(reversed(self._values.items()), (0, 0.0))
+        self._first_order = self._first_order or last_bar
         bits = order.executed.exbits
-        seen = self._bits_seen.get(order.ref, 0)
+        placed, seen = self._orders.get(order.ref, (last_bar[0], 0))
+        self._orders[order.ref] = placed, len(bits)
         if len(bits) == seen:
             return
-        self._bits_seen[order.ref] = len(bits)
         feed = order.data
         asset = self._places.get(id(feed))
         if asset is None:
             asset = self._places[id(feed.data)]  # a resampled copy
         multiplier = self._account.broker.getcommissioninfo(feed).p.mult
         for bit in list(bits)[seen:]:
-            day, amount = self._market.day_of(asset, bit.dt), abs(bit.size * bit.price * multiplier)
+            day = max(self._market.day_of(asset, bit.dt), placed)  # a close may be an old one
+            amount = abs(bit.size * bit.price * multiplier)
             name = self._market.names[asset]
             self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, amount))
 
@@ -97,6 +101,10 @@ class Ledger:
         else:
             return Track(days[:0], values[:0])
         later = days > start
+        if not self._market.intraday:
+            # Assets that end a week or month on different days make one return, not several.
+            periods = periods_of(days, self._market.lengths.shortest)
+            later &= np.append(periods[1:] > periods[:-1], True)
         return Track(np.append(start, days[later]), np.append(value, values[later]))
 
 

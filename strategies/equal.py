@@ -15,8 +15,10 @@ class EqualWeightStrategy(RebalancingStrategy):
     def target_weights(self, returns: pd.DataFrame) -> pd.Series:
         assets = returns.columns
         equal = pd.Series(1 / len(assets), assets)
-        if not self._engine.targets.region(assets).breaches(equal.to_numpy()):
+        if not self._engine.decider.targets.region(assets).breaches(equal.to_numpy()):
             return equal
-        self._engine.instead("limited", "Equal weights break the limits; the nearest are held.")
+        self._engine.decider.instead(
+            "limited", "Equal weights break the limits; the nearest are held."
+        )
         # The least sum of squares is the least distance from equal weights.
         return gmv(equal, np.eye(len(assets)), **self.limits(assets)).weights

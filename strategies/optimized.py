@@ -56,7 +56,7 @@ class OptimizedStrategy(RebalancingStrategy):
             try:
                 return self._solve_or_fall_back(*estimate(returns, self.p.covariance))
             except SingularCovarianceError:
-                self._engine.instead(
+                self._engine.decider.instead(
                     "shrunk",
                     f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
                     "singular, so Ledoit-Wolf shrinkage is used.",
@@ -65,7 +65,7 @@ class OptimizedStrategy(RebalancingStrategy):
         except (SingularCovarianceError, SolverError) as error:
             if self.p.fallback == "raise":
                 raise
-            self._engine.instead("unsolved", f"{FALLBACKS['hold']} {error}")
+            self._engine.decider.instead("unsolved", f"{FALLBACKS['hold']} {error}")
             return None
 
     def _without_constants(self, returns: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +77,9 @@ class OptimizedStrategy(RebalancingStrategy):
         if not constant.any():
             return returns
         names = listing(returns.columns[constant])
-        self._engine.instead("constant-left-out", f"{names}: left out for a constant price.")
+        self._engine.decider.instead(
+            "constant-left-out", f"{names}: left out for a constant price."
+        )
         return returns.loc[:, ~constant]
 
     def _solve_or_fall_back(self, mean: pd.Series, cov: pd.DataFrame) -> Any:
@@ -92,7 +94,7 @@ class OptimizedStrategy(RebalancingStrategy):
         answer = (
             gmv(mean, cov, **limits) if fallback == "gmv" else {} if fallback == "cash" else None
         )
-        self._engine.instead(f"fallback-{fallback}", message)
+        self._engine.decider.instead(f"fallback-{fallback}", message)
         return answer
 
     def _refuse_beside_rates(self, **given: bool) -> None:
@@ -160,7 +162,7 @@ class MCESRStrategy(OptimizedStrategy):
             return mcesr(mean, cov, low / periods, high / periods, **limits)
         except NoTangencyError:
             portfolio = mcesr(mean, cov, low / periods, None, **limits)
-        self._engine.instead(
+        self._engine.decider.instead(
             "interval-cut",
             f"No tangent portfolio exists at {high:.2%} a year, so the interval is cut at the "
             "GMV portfolio's mean.",

@@ -79,7 +79,7 @@ class RebalancingStrategy(bt.Strategy):
 
     def limits(self, assets: Iterable[str]) -> dict[str, Any]:
         """The limits among these assets, as keywords for `gmv`, `mcesr` and the like."""
-        return self._engine.targets.keywords(pd.Index(assets))
+        return self._engine.decider.targets.keywords(pd.Index(assets))
 
     def next(self) -> None:
         """A subclass that overrides this must call it."""

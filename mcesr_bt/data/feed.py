@@ -92,7 +92,7 @@ def add_prices(cerebro: bt.Cerebro, prices: pd.DataFrame) -> list[PriceFeed]:
     A bar's open, high and low are its close. A missing price is no bar.
     """
     table = as_prices(prices)
-    timeframe = TIMEFRAMES[bar_length(table.index)]
+    timeframe = TIMEFRAMES[bar_length(table)]
     feeds = []
     for name, closes in zip(table.columns, table.to_numpy().T, strict=True):
         known = ~np.isnan(closes)

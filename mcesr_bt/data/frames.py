@@ -80,9 +80,11 @@ def _blank_impossible(values: np.ndarray, names: pd.Index) -> None:
         raise DataError("prices has no prices. Check the columns, or widen the dates.")
 
 
-def bar_length(dates: pd.DatetimeIndex) -> str:
-    """Whether bars are "intraday", "daily", "weekly" or "monthly", from the gaps between them."""
-    days = np.diff(dates.values) / np.timedelta64(1, "D")
-    # Above the median, because assets whose weeks end on different days add short gaps.
-    gap = np.quantile(days, 0.7) if len(days) else 1.0
+def bar_length(prices: pd.DataFrame) -> str:
+    """The shortest bars that any asset has: "intraday", "daily", "weekly" or "monthly"."""
+    dates, known = prices.index.to_numpy(), prices.notna().to_numpy()
+    counts = known.sum(axis=0)
+    columns = known.T[counts >= min(6, max(counts.max(), 2))]
+    gaps = [np.median(np.diff(dates[rows]) / np.timedelta64(1, "D")) for rows in columns]
+    gap = min(gaps, default=1.0)
     return "intraday" if gap < 0.9 else "daily" if gap < 5 else "weekly" if gap < 20 else "monthly"

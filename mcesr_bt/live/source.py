@@ -53,7 +53,7 @@ class Source:
     def read(self) -> None:
         with _held_back(self.remarks):
             table = as_prices(self._read()).dropna(how="all")
-        length = bar_length(table.index)
+        length = bar_length(table)
         if length == "intraday" or table.index.normalize().has_duplicates:
             raise DataError("Live prices need a row per day, week or month. Keep each day's close.")
         session = table.attrs.get("last_session")

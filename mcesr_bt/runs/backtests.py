@@ -107,6 +107,6 @@ def compare(
 def fill_for(prices: pd.DataFrame, fill: str | None) -> str:
     """The checked choice, or the default: a week or a month would be too long to wait."""
     if fill is None:
-        return "close" if bar_length(prices.index) in ("weekly", "monthly") else "next"
+        return "close" if bar_length(prices) in ("weekly", "monthly") else "next"
     check_choice("fill", fill, ("next", "close"))
     return fill

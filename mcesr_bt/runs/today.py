@@ -22,6 +22,7 @@ def decide_today(
     if value is not None and check_number("value", value) <= 0:
         raise InputError(f"value must be above 0, not {value!r}.")
     prices = as_prices(prices)
+    prices = prices.groupby(prices.index.normalize()).last()  # intraday bars become closes
     today = {"start": prices.index[-1], "rebalance": "once"}
     finished = run_in_cerebro(prices, strategy, StockBroker.of(value or AMPLE), params | today)
     engine = finished._engine

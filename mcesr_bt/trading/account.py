@@ -50,10 +50,21 @@ class Account:
     def sizes(self) -> Array:
         return np.array([self.position(asset).size for asset in range(len(self._schemes))], float)
 
+    def share_value(self, asset: int) -> float:
+        return self._market.prices[asset] * self._multipliers[asset]
+
     def share_values(self) -> Array:
         """What one share of each asset is worth; 0 before its first price."""
         prices = self._market.prices
         return np.where(prices > 0, prices * self._multipliers, 0.0)
+
+    def weights(self) -> dict[str, float]:
+        """The holdings by name, in shares of value."""
+        worth = (self.sizes() * self.share_values() / self.value()).tolist()
+        return {name: w for name, w in zip(self._market.names, worth, strict=True) if w}
+
+    def commission(self, asset: int, size: float) -> float:
+        return self._schemes[asset].getcommission(size, float(self._market.prices[asset]))
 
     def cash(self) -> float:
         cash = self.broker.getcash()

@@ -19,8 +19,9 @@ from mcesr_bt.trading.window import Window
 MOST_REFUSALS = 5  # per asset and decision
 MOST_CORRECTIONS = 3
 # Shares of value:
-MISS = 0.01  # a miss that is worth a correction, or a word
-ROUNDING = 0.02  # lost to whole shares before the account counts as too small
+MISS = 0.01  # a miss that is worth a correction
+ROUNDING = 0.02  # lost to whole shares, or left unfilled, before that is worth a word
+SKIPPED = 0.1  # skipped for min_trade before that is
 DRIBBLE = 0.001  # purchases that are not worth a follow-up order
 
 
@@ -53,9 +54,13 @@ class Executor:
 
     def aim(self, weights: Array) -> None:
         """Replace whatever is under way with these shares of the value that can be traded."""
+        value, share_values = self._free_value(), self._account.share_values()
+        left = sum(abs(self._to_go(asset)) * share_values[asset] for asset in self.goals)
+        if left > ROUNDING * value > 0:
+            message = f"Trades of {left / value:.1%} of the value had not filled by this decision."
+            self._logbook.note("unfilled", self._market.today, message)
         self.orders.cancel()
         self.refusals.clear()
-        value, share_values = self._free_value(), self._account.share_values()
         shares = self._sizer.shares(weights, value)
         lost = np.abs(shares - self._sizer.rounded(shares)) @ share_values
         if lost > ROUNDING * value:
@@ -102,14 +107,21 @@ class Executor:
         if not self.goals:
             self.plan = None
 
+    def _to_go(self, asset: int) -> float:
+        return self.goals[asset] - self._account.position(asset).size
+
     def _free_value(self) -> float:
         stuck = self._account.sizes() * self._account.share_values() * self._silent
         return max(self._account.value() - np.maximum(stuck, 0.0).sum(), 0.0)
 
     def _set_goals(self, plan: Plan) -> None:
         goals = self._sizer.rounded(plan.shares)
-        trades = np.abs(goals - self._account.sizes()) * plan.share_values
-        wanted = (trades > 0) & (trades >= self._min_trade * plan.value) & ~self._silent
+        trades = np.abs(goals - self._account.sizes()) * plan.share_values * ~self._silent
+        least = self._min_trade * plan.value if goals.any() else 0.0  # all cash means all
+        wanted = (trades > 0) & (trades >= least)
+        if (skipped := trades[~wanted].sum()) > SKIPPED * plan.value:
+            message = f"min_trade skips trades of {skipped / plan.value:.0%} of the value in all."
+            self._logbook.note_once("min-trade", self._market.today, message)
         # A sale of everything that is already under way, as of a returning asset, goes on.
         self.goals = {asset: 0.0 for asset, goal in self.goals.items() if goal == goals[asset] == 0}
         self.goals.update({asset: float(goals[asset]) for asset in np.flatnonzero(wanted).tolist()})
@@ -130,13 +142,16 @@ class Executor:
         share_values = account.share_values()
         busy = {leg.asset for leg, _ in self.orders.open}
         fresh = self._market.fresh(self._window.step)
+        # A slow feed's own bar may not come before the next decision has replaced this one.
+        mid_bar = ~fresh if fresh.all() else ~fresh & self._window.slow() & self._market.sound
         ready: list[Leg] = []
         more_cash_to_come = any(leg.size < 0 for leg, _ in self.orders.open)
         for asset in self.goals.keys() - busy:
             held, goal = account.position(asset).size, self.goals[asset]
-            if held == goal or (goal and abs(goal - held) <= 1e-9 * abs(goal)):
+            is_dust = abs(goal - held) <= 1e-9 * abs(goal)
+            if is_dust or (goal and not self._sizer.is_worth_its_fee(asset, goal - held)):
                 del self.goals[asset]
-            elif fresh[asset]:
+            elif fresh[asset] or mid_bar[asset]:
                 ready += legs_between(asset, held, goal)
             else:
                 more_cash_to_come |= goal < held
@@ -151,7 +166,7 @@ class Executor:
         if not more_cash_to_come:
             self._settle_for(legs, ready, share_values / value if value > 0 else 0 * share_values)
         for leg in legs:
-            self.orders.send(leg, checked=cash >= 0 and not is_ruined)
+            self.orders.send(leg, checked=cash >= 0 and not is_ruined, mid_bar=mid_bar[leg.asset])
 
     def _settle_for(self, sent: list[Leg], wanted: list[Leg], weight_per_share: Array) -> None:
         """Lower the goals to what the cash could buy."""

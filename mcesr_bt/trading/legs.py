@@ -13,6 +13,7 @@ from mcesr_bt.trading.account import Account
 # A simulated broker refuses a buy whole if the price opens a little too high. So the largest
 # buys go as a body and a tail, tails last, until tails and spare cash cover a gap this wide.
 GAP, TAIL = 0.08, 0.2
+TAIL_FEE = 0.005  # the most of its amount that a tail may add to the commission
 
 
 class Leg(NamedTuple):
@@ -80,7 +81,8 @@ class Sizer:
                 return orders
             scale = max(cash, 0.0) / cost * (1 - max(self._buffer, 1e-12))
             sizes = self.rounded(np.array([leg.size * scale for leg in legs])).tolist()
-            legs = [leg._replace(size=n) for leg, n in zip(legs, sizes, strict=True) if n > 0]
+            legs = [leg._replace(size=n) for leg, n in zip(legs, sizes, strict=True)]
+            legs = [leg for leg in legs if self.is_worth_its_fee(leg.asset, leg.size)]
         return []
 
     def _with_tails(self, legs: list[Leg], cash: float) -> list[Leg]:
@@ -89,9 +91,22 @@ class Sizer:
         uncovered = (1 + GAP) * self.cost(legs) - cash
         bodies, tails = [], []
         for leg in legs:
-            size = float(self.rounded(np.array(leg.size * TAIL))) if uncovered > 0 else 0.0
+            size = self._tail_of(leg) if uncovered > 0 else 0.0
             bodies.append(leg._replace(size=leg.size - size) if size else leg)
             if size:
                 tails.append(leg._replace(size=size))
                 uncovered -= self.cost(tails[-1:])
         return bodies + tails
+
+    def _tail_of(self, leg: Leg) -> float:
+        size = float(self.rounded(np.array(leg.size * TAIL)))
+        whole, body, tail = (
+            self._account.commission(leg.asset, part) for part in (leg.size, leg.size - size, size)
+        )
+        return size if body + tail - whole < TAIL_FEE * self._amount(leg.asset, size) else 0.0
+
+    def is_worth_its_fee(self, asset: int, size: float) -> bool:
+        return self._amount(asset, size) > self._account.commission(asset, size)
+
+    def _amount(self, asset: int, size: float) -> float:
+        return abs(size) * self._account.share_value(asset)

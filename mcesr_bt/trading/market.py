@@ -14,6 +14,7 @@ import numpy as np
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.feeds import named_feeds, zone_of
+from mcesr_bt.trading.lengths import CARRY, BarLengths
 from mcesr_bt.trading.periods import Days, period_of, periods_of
 
 # Price ratios that look like a split: 3 for 2 within days, 2 for 1 over a week or more.
@@ -36,7 +37,10 @@ class Market:
         self.sound: Mask = np.ones(len(assets), dtype=bool)  # the feed shows its last good close
         self.complete = False  # every asset has just had a good bar, all at one time
         self.today = 0
-        self.intraday = any(feed._timeframe < bt.TimeFrame.Days for feed in self.feeds)
+        self.is_intraday: Mask = np.array([f._timeframe < bt.TimeFrame.Days for f in self.feeds])
+        self.intraday = bool(self.is_intraday.any())
+        self.lengths = BarLengths(len(assets))
+        self._heard: Days = self.first_days.copy()  # last_days, moved on by closures of the market
         self.tape_days: list[int] = []
         self.tape: list[Array] = []
         self.oddities: list[tuple[str, int, str]] = []  # a kind, a day and a message
@@ -62,6 +66,10 @@ class Market:
         in_step = periods_of(np.maximum(self.last_days, 1), step) == period_of(self.today, step)
         return self.sound & in_step
 
+    def silence(self) -> Days:
+        """Days since each asset's last price, less those on which all of the market was shut."""
+        return self._heard.max() - self._heard
+
     def update(self) -> None:
         """Take in the bars that are new since the last call."""
         try:
@@ -76,9 +84,11 @@ class Market:
         if usual and min(closes) > 0 and sum(closes) < math.inf:  # the quick way for most bars
             prices = np.array(closes)
             self._watch_for_jumps(prices, day)
+            self.lengths.count_for_all(self.today, day)
             self.prices, self.today = prices, day
             self.stamps.fill(stamps[0])
             self.last_days.fill(day)
+            self._heard.fill(day)
             self.tape_days.append(day)
             self.tape.append(prices.copy())
         else:
@@ -91,15 +101,15 @@ class Market:
         if self._clocks[0].mode == bt.LineBuffer.QBuffer and len(set(stamps[moved])) > 1:
             raise _gaps_need_memory()
         days = stamps.astype(np.int64)
-        for asset in self._zones:
-            if moved[asset]:
-                days[asset] = self.day_of(asset, stamps[asset])
+        if self._zones:
+            self._move_to_local(days, stamps, moved)
         priced = (closes > 0) & (closes < math.inf)
         good = moved & priced
         self.stamps = np.maximum(stamps, self.stamps)
         self.sound = (priced & ~behind) | (self.stamps == 0)
         self.complete = bool(good.all() and stamps.min() == stamps.max())
-        self.intraday = self.intraday or bool((days == self.last_days)[good].any())
+        if (repeats := good & (days == self.last_days)).any():
+            self.is_intraday, self.intraday = self.is_intraday | repeats, True
         self.today = max(self.today, int(days.max(where=moved, initial=0)))
         for day in sorted(set(days[good].tolist())):
             self._record(np.where(good & (days == day), closes, np.nan), day)
@@ -107,12 +117,29 @@ class Market:
             problem = f"{self.names[asset]} closed at {closes[asset]:g} on {self.date}"
             self.oddities.append(("bad-price", self.today, f"{problem}. It counts as missing."))
 
+    def _move_to_local(self, days: Days, stamps: Array, moved: Mask) -> None:
+        for asset in self._zones:
+            if moved[asset]:
+                days[asset] = self.day_of(asset, stamps[asset])
+        for asset in np.flatnonzero(moved & (days < self.today)):
+            feed = self.feeds[asset]
+            if not (self.intraday or feed.resampling or feed.islive()):
+                raise DataError(
+                    f"Through its time zone, another feed's bar of {self.date} comes before an "
+                    f"earlier one of {self.names[asset]}, and would show the future. Stamp daily "
+                    "bars with no zone: frame.tz_localize(None), and no tz param."
+                )
+
     def _record(self, row: Array, day: int) -> None:
         self._watch_for_jumps(row, day)
         priced = row > 0
         self.prices = np.where(priced, row, self.prices)
         self.first_days[priced & (self.first_days == 0)] = day
-        self.last_days[priced] = day
+        self.lengths.count(priced, self.last_days, day)
+        shut = day - self._heard.max()
+        if shut > CARRY["daily"] and shut > self.lengths.carry:
+            self._heard[self._heard > 0] += shut - 1
+        self.last_days[priced] = self._heard[priced] = day
         place = bisect.bisect_left(self.tape_days, day)
         if place < len(self.tape) and self.tape_days[place] == day:
             self.tape[place][priced] = row[priced]

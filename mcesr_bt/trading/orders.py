@@ -22,12 +22,16 @@ class Orders:
         self.open: list[tuple[Leg, Any]] = []
         self._cancelled: set[int] = set()
 
-    def send(self, leg: Leg, *, checked: bool = True) -> None:
-        """Place a market order. A simulated broker checks even a sale against negative cash."""
+    def send(self, leg: Leg, *, checked: bool, mid_bar: bool) -> None:
+        """Place a market order. A simulated broker checks even a sale against negative cash.
+
+        In the middle of the feed's next bar, its open is past, so the order takes its close.
+        """
         feed, account = self._market.feeds[leg.asset], self._account
         options: dict[str, Any] = {}
         if account.is_simulated:
-            options = {"exectype": self._order_type(leg.asset), "_checksubmit": checked}
+            order_type = bt.Order.Close if mid_bar else self._order_type(leg.asset)
+            options = {"exectype": order_type, "_checksubmit": checked}
         size = abs(leg.size)
         place = self._strategy.buy if leg.size > 0 else self._strategy.sell
         self.follow(leg, place(feed, int(size) if size == int(size) else size, **options))
@@ -82,7 +86,11 @@ class Orders:
             self._logbook.note_once("close-only", today, message)
             return bt.Order.Close
         account = self._account
-        if account.slips and not account.broker.p.slip_out and feed.high[0] == feed.low[0]:
+        if account.fills_at_close:
+            if not self._market.intraday and self._market.last_days[asset] < today:
+                message = f"{name} trades at its last close, which is from before the decision."
+                self._logbook.note_once("early-close", today, message)
+        elif account.slips and not account.broker.p.slip_out and feed.high[0] == feed.low[0]:
             message = (
                 f"The high and low of {name} are equal, and the broker keeps slippage between "
                 "them. Pass slip_out=True to set_slippage_perc, or there is none."

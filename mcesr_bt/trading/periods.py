@@ -44,7 +44,7 @@ def is_weekend(days: Any) -> Any:
 def periods_per_year(days: Days) -> float:
     """The customary number for bars on these days, or the measured one where none is near."""
     measured = (len(days) - 1) * DAYS_IN_YEAR / float(days[-1] - days[0])
-    if measured > 200 and not is_weekend(days).any():
+    if not is_weekend(days).any() and (measured > 200 or np.median(np.diff(days)) <= 1):
         return 252.0
     nearest = min((1, 4, 12, 26, 52, 252, 365), key=lambda usual: abs(measured / usual - 1))
     return float(nearest) if abs(measured / nearest - 1) < 0.05 else measured

@@ -18,12 +18,8 @@ from mcesr_bt.trading.periods import (
     is_weekend,
     period_of,
     periods_of,
-    periods_per_year,
     to_index,
 )
-
-# Calendar days over which a price is carried: a long holiday, or one missing monthly bar.
-CARRY = {"daily": 10, "weekly": 10, "monthly": 35}
 
 
 @dataclass(frozen=True)
@@ -33,10 +29,7 @@ class Sample:
     days: Days
     prices: Array
     full: Mask
-
-    @property
-    def periods_per_year(self) -> float:
-        return periods_per_year(self.days)
+    periods_per_year: float
 
     def returns(self, names: pd.Index) -> pd.DataFrame:
         prices = self.prices[:, self.full]
@@ -52,7 +45,7 @@ class Window:
         self.lookback = check_count("lookback", lookback, 2)
         self.frequency = self._asked = frequency
         self.step = "daily"  # the shortest bars
-        self.longest = "daily"
+        self.carry = market.lengths.carry  # days
         self.first_day = 0  # of the first full window
         self._market = market
 
@@ -60,15 +53,12 @@ class Window:
     def has_begun(self) -> bool:
         return self.first_day > 0
 
-    @property
-    def carry(self) -> int:
-        return CARRY[self.longest]
-
     def begin(self) -> bool:
         """Whether two assets have had a full window yet."""
         if not self.has_begun and self._may_be_full():
-            self.step, self.longest = self._bar_lengths()
-            self.frequency = max(self._asked, self.longest, key=FREQUENCIES.index)
+            lengths = self._market.lengths
+            self.step = lengths.shortest
+            self.frequency = max(self._asked, lengths.longest, key=FREQUENCIES.index)
             sample = self.sample()
             if sample.full.sum() >= 2:
                 self.first_day = int(sample.days[0])
@@ -76,26 +66,35 @@ class Window:
 
     def silent(self) -> Mask:
         """The assets with no price yet, or with none for too long."""
-        return self._market.today - self._market.last_days > self.carry
+        return self._market.silence() > self.carry
+
+    def slow(self) -> Mask:
+        """The assets whose bars are longer than the others'."""
+        market = self._market
+        return ~market.is_intraday if market.intraday else market.lengths.longer_than(self.step)
 
     def sample(self) -> Sample:
         market = self._market
         days, tape = np.array(market.tape_days), np.array(market.tape)
         seen = tape > 0
-        ends = self._period_ends(days, seen)[-self.lookback - 1 :]
+        self.carry = market.lengths.carry
+        all_ends = self._period_ends(days, seen)
+        ends = all_ends[-self.lookback - 1 :]
         if len(ends) <= self.lookback:
-            return Sample(days[ends], tape[ends], np.zeros(len(market.names), dtype=bool))
+            return Sample(days[ends], tape[ends], np.zeros(len(market.names), dtype=bool), np.nan)
         prices, full = tape[ends], ~self.silent()
         if not seen[ends].all():
             rows = np.where(seen, np.arange(len(days))[:, None], -1)
             source = np.maximum.accumulate(rows)[ends]
             prices = np.take_along_axis(tape, source, axis=0)
-            full &= ((source >= 0) & (days[ends, None] - days[source] <= self.carry)).all(axis=0)
+            gaps = np.diff(days, prepend=days[0])
+            clock = np.where(gaps > self.carry, 1, gaps).cumsum()  # it stops while all is shut
+            full &= ((source >= 0) & (clock[ends, None] - clock[source] <= self.carry)).all(axis=0)
             # Mostly carried prices would pass for low risk.
             full &= (np.diff(source, axis=0) > 0).mean(axis=0) >= 0.5
         if self.has_begun:
             market.forget_before(days[ends[0]] - 2 * self.carry)
-        return Sample(days[ends], prices, full)
+        return Sample(days[ends], prices, full, _periods_per_year(days[all_ends], self.frequency))
 
     def _period_ends(self, days: Days, seen: Mask) -> Days:
         """The tape's last row in each finished period."""
@@ -134,15 +133,10 @@ class Window:
         periods = period_of(market.today, self._asked) - period_of(started[1], self._asked)
         return rows > self.lookback and periods >= self.lookback
 
-    def _bar_lengths(self) -> tuple[str, str]:
-        """The shortest and the longest, from the dates: feeds seldom declare theirs rightly."""
-        days, seen = np.array(self._market.tape_days), np.array(self._market.tape) > 0
-        weeks, months = periods_of(days, "weekly"), periods_of(days, "monthly")
-        counts = seen.sum(axis=0)
-        lengths = set()
-        for rows in seen.T[counts >= min(6, counts.max())]:
-            if (np.diff(weeks[rows]) == 0).mean() > 1 / 3:
-                lengths.add("daily")
-            else:
-                lengths.add("weekly" if (np.diff(months[rows]) == 0).mean() > 1 / 3 else "monthly")
-        return min(lengths, key=FREQUENCIES.index), max(lengths, key=FREQUENCIES.index)
+
+def _periods_per_year(ends: Days, frequency: str) -> float:
+    if frequency == "daily":
+        return {6: 313.0, 7: 365.0}.get(len(set((ends % 7).tolist())), 252.0)
+    # Bars may be longer still, as quarterly ones are.
+    apart = np.sort(np.diff(periods_of(ends, frequency)))
+    return (52 if frequency == "weekly" else 12) / int(apart[(len(apart) - 1) // 2])

@@ -185,3 +185,12 @@ def test_someone_elses_strategy_may_repeat_names_and_have_an_engine_of_its_own()
     cerebro.addstrategy(Other)
     cerebro.addanalyzer(ValueChange, weeks=25)
     assert cerebro.run()[0].analyzers[0].get_analysis() == {25: pytest.approx(change(BOUGHT, 25))}
+
+
+@pytest.mark.parametrize(("last_price", "change"), [(0.0, -0.5), (np.nan, 0.0)])
+def test_someone_elses_strategy_is_valued_as_its_broker_does_but_for_nan(last_price, change):
+    prices = table("2019-01-14", A=[50] * 4 + [last_price], B=[1] * 5)
+    cerebro = cerebro_with(prices, keep_nan=True)
+    cerebro.addstrategy(BuysOnce)
+    cerebro.addanalyzer(Performance)
+    assert cerebro.run()[0].analyzers[0].get_analysis()["total_return"] == change

@@ -167,3 +167,24 @@ def test_todays_weights_are_what_a_backtest_decides_on_that_day():
         zip(first["asset"], first["size"], strict=True)
     )
     assert today["cash"] == pytest.approx(50_000 - first["size"] @ first["price"])
+
+
+@pytest.mark.parametrize(("freq", "days_early"), [("W-FRI", [0, 1, 2, 3]), ("BMS", [0, 0, -1, -1])])
+def test_assets_that_end_a_period_on_different_days_give_the_same_figures(freq, days_early):
+    prices = random_prices(4, 60, freq=freq, risk=0.04)
+    shifted = [prices[name].shift(-n, freq="D") for name, n in zip(prices, days_early, strict=True)]
+    aligned, ragged = (
+        backtest(frame, "equal", lookback=8, commission=0.001)
+        for frame in (prices, pd.concat(shifted, axis=1, sort=True))
+    )
+    np.testing.assert_allclose(ragged.values, aligned.values)
+    for figure in ("sharpe", "volatility", "costs", "turnover"):
+        assert ragged.stats[figure] == pytest.approx(aligned.stats[figure])
+    assert ragged.trades["date"].min().date() == ragged.start
+    assert ragged.event_counts["early-close"] == 1
+
+
+def test_todays_shares_on_intraday_prices():
+    hourly = random_prices(3, 24 * 12, freq="h", risk=0.002)
+    today = decide_today(hourly, "equal", 30_000, lookback=5, frequency="daily")
+    assert today["shares"] == (9_950 // hourly.iloc[-1]).to_dict()

@@ -80,3 +80,8 @@ def test_two_strategies_cannot_share_a_broker():
     cerebro.addstrategy(GMVStrategy)
     with pytest.raises(InputError, match="its own Cerebro"):
         Run(cerebro, MCESRStrategy)
+
+
+def test_the_old_way_of_syncing_feeds_is_refused():
+    with pytest.raises(InputError, match="oldsync=True"):
+        Run(cerebro_with(PRICES, oldsync=True), GMVStrategy)

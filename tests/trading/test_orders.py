@@ -311,3 +311,52 @@ def test_the_gap_to_the_targets_through_2008(real_data, shorts):
     assert len(found) == 36
     assert np.median(found) < 0.015
     assert found.max() < 0.08
+
+
+@pytest.mark.parametrize("cheat", [False, True])
+@pytest.mark.parametrize("rebalance", ["daily", "weekly"])
+def test_a_feed_with_longer_bars_is_bought_at_its_next_close(rebalance, cheat):
+    prices = random_prices(3, 70)
+    prices["C"] = prices["C"][prices.index.day_of_week == 4]
+    cerebro = cerebro_with(prices, prices.assign(C=1.01 * prices["C"]))
+    cerebro.broker.set_coc(cheat)
+    answer = rule({"A": 0.5, "C": 0.4})
+    run = Run(cerebro, answer, lookback=8, frequency="weekly", rebalance=rebalance)
+    assert str(min(run.decisions)) == "2019-03-04"
+    date, _, size, price = next(fill for fill in run.fills if fill[1] == "C")
+    assert (date, price) == ("2019-03-08", prices.at[pd.Timestamp("2019-03-08"), "C"])
+    assert size * price == pytest.approx(4e5, rel=0.25)
+    assert run.positions["C"] * prices["C"].dropna().iloc[-1] == pytest.approx(4e5, rel=0.1)
+
+
+def test_a_decision_that_finds_the_last_one_unfilled_says_so():
+    prices = FLAT.copy()
+    prices.iloc[3:9, 0] = np.nan
+    (event,) = Run(cerebro_with(prices), rule(HALVES), rebalance=5).of_kind("unfilled")
+    assert event["message"].startswith("Trades of 49.8% of the value")
+
+
+@pytest.mark.parametrize("slip_out", [False, True])
+def test_slippage_under_cheat_on_close_needs_slip_out(slip_out):
+    cerebro = cerebro_with(FLAT)
+    cerebro.broker.set_coc(True)
+    cerebro.broker.set_slippage_perc(0.001, slip_out=slip_out)
+    kinds = [event["kind"] for event in Run(cerebro, rule(HALVES)).events]
+    assert kinds == ([] if slip_out else ["slippage-ahead"])
+
+
+def test_min_trade_says_when_it_skips_much_and_never_keeps_anyone_from_cash():
+    idle = Run(cerebro_with(FLAT), rule(HALVES), min_trade=0.6)
+    assert "skips trades of 100%" in idle.of_kind("min-trade")[0]["message"]
+    prices = FLAT.assign(A=[100] * 5 + [80] * 7)
+    run = Run(cerebro_with(prices), rule({"A": 0.1}, {}), rebalance=5, min_trade=0.1)
+    assert [size for _, _, size, _ in run.fills] == [1_000, -1_000]
+
+
+def test_no_order_is_worth_less_than_its_fee():
+    cerebro = cerebro_with(random_prices(3, 60), cash=2_000)
+    cerebro.broker.addcommissioninfo(FlatFee())
+    run = Run(cerebro, rule({"A": 0.4, "B": 0.3, "C": 0.3}), rebalance=5, fractional=True)
+    assert min(abs(order.created.size * order.created.price) for order in run.orders) > 25
+    assert [name for _, name, _, _ in run.fills[:3]] == ["A", "B", "C"]  # and in one piece each
+    assert not run.of_kind("gave-up")

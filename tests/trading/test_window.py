@@ -312,3 +312,44 @@ def test_each_jump_is_warned_with_its_asset_and_date(caplog):
     assert found == [("B", "2019-03-05"), ("C", "2019-04-02"), ("C", "2019-04-03")]
     assert all(f"in one bar on {date}" in caplog.text for _, date in found)
     assert not watch(cerebro_with(prices), start="2019-06-03").of_kind("jump")
+
+
+def test_a_zone_that_puts_tomorrow_before_another_feeds_today_is_refused():
+    cerebro = bt.Cerebro(stdstats=False)
+    late = bars(PRICES["B"]).shift(23, freq="h")  # as CSV feeds are stamped
+    for frame in (bars(PRICES["A"]).tz_localize("Asia/Tokyo"), late):
+        cerebro.adddata(bt.feeds.PandasData(dataname=frame))
+    with pytest.raises(DataError, match=r"would show the future.*tz_localize\(None\)"):
+        watch(cerebro)
+
+
+@pytest.mark.parametrize("keep_nan", [False, True])
+def test_a_closure_of_the_whole_market_silences_nobody(keep_nan):
+    prices = PRICES.copy()
+    prices.loc["2019-03-04":"2019-03-22"] = np.nan
+    prices.loc["2019-03-25", "A"] = np.nan
+    run = watch(cerebro_with(prices, keep_nan=keep_nan), "daily")
+    assert not run.of_kind("silent")
+    assert_windows(run, prices, "daily", finished=True)
+
+
+@pytest.mark.parametrize(
+    ("prices", "frequency", "per_year"),
+    [
+        (PRICES.drop(PRICES.index[::9]), "daily", 252),
+        (PRICES.drop(PRICES.index[3::10]), "weekly", 52),
+        (random_prices(3, 20, freq="2W"), "weekly", 26),
+        (random_prices(3, 20, freq="QS"), "weekly", 4),
+    ],
+)
+def test_holidays_in_a_short_window_do_not_change_the_periods_in_a_year(
+    prices, frequency, per_year
+):
+    class Notes(EqualWeightStrategy):
+        seen = set()
+
+        def target_weights(self, returns):
+            self.seen.add(self.periods_per_year)
+
+    Run(cerebro_with(prices), Notes, lookback=2, frequency=frequency, rebalance=1)
+    assert Notes.seen == {per_year}

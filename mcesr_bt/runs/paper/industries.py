@@ -66,7 +66,7 @@ NOTES = [
 
 
 def replicate(prices: pd.DataFrame) -> Replication:
-    if bar_length(prices.index) != "monthly":
+    if bar_length(prices) != "monthly":
         raise DataError("The paper's Case 2 is monthly. Give French's monthly file of returns.")
     prices = covering(prices, "1962-12-01", "2014-07-31", longest_gap=35)
     returns = prices.pct_change().iloc[1:]

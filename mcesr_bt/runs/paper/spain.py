@@ -61,7 +61,7 @@ NOTES = [
 
 
 def replicate(prices: pd.DataFrame) -> Replication:
-    if bar_length(prices.index) != "daily":
+    if bar_length(prices) != "daily":
         raise DataError("The paper's Case 1 is run on daily prices. Give a file of those.")
     prices = covering(prices, "2008-12-22", "2014-06-16", longest_gap=7)
     returns = prices.resample("W-FRI").last().pct_change()

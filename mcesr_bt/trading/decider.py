@@ -1,0 +1,92 @@
+"""One decision: from the window, through the strategy's rule, to checked weights."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.errors import InputError, LimitsError, listing
+from mcesr_bt.portfolio import Portfolio
+from mcesr_bt.portfolio.limits import Limits
+from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.feeds import assets_of
+from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.targets import Targets
+from mcesr_bt.trading.window import Sample, Window
+
+
+class Decision(NamedTuple):
+    weights: pd.Series | None  # None holds
+    figures: dict[str, Any]  # annual, of an optimized portfolio
+    changes: dict[str, str]  # what was done instead of the usual, as kinds and messages
+
+
+class Decider:
+    sample: Sample  # of the latest decision
+
+    def __init__(self, strategy: Any, market: Market, window: Window, account: Account) -> None:
+        self._strategy, self._market, self._window = strategy, market, window
+        self._account, params = account, strategy.p
+        self.names = pd.Index(list(assets_of(strategy.datas)))
+        limits = (params.min_weight, params.max_weight, params.max_gross, params.groups)
+        self.targets = Targets(self.names, Limits(params.allow_short, *limits))
+        self.has_joined = np.zeros(len(self.names), dtype=bool)
+        self.changes: dict[str, str] = {}
+
+    def instead(self, kind: str, message: str) -> None:
+        """Say what the decision under way does instead of the usual. It becomes the status."""
+        self.changes[kind] = message
+
+    def decide(self) -> Decision:
+        self.changes = {}
+        self.sample = sample = self._window.sample()
+        sample.full[:] &= self._indicators_are_ready()
+        self.has_joined |= sample.full
+        try:
+            if sample.full.sum() < 2:
+                raise LimitsError("Fewer than two assets have a full window.")
+            returns = sample.returns(self.names)
+            universe = returns.columns
+            self.targets.region(universe)
+            answer = self._strategy.target_weights(returns)
+        except LimitsError as error:
+            self.changes = {"waiting": f"Waiting for more assets. {error}"}
+            return Decision(None, {}, self.changes)
+        if answer is None:
+            held = {"hold": "The rule keeps the holdings as they are."}
+            return Decision(None, {}, self.changes or held)
+        figures = {}
+        if isinstance(answer, Portfolio):
+            answer, figures = answer.weights, _annual(answer, sample.periods_per_year)
+        return Decision(self._tradable(self.targets.read(answer, universe)), figures, self.changes)
+
+    def _indicators_are_ready(self) -> list[bool]:
+        """Per asset, whether the indicators of a subclass have all the bars that they need."""
+        needs = dict(zip(map(id, self._strategy.datas), self._strategy._minperiods, strict=True))
+        return [len(feed) >= needs[id(feed)] for feed in self._market.feeds]
+
+    def _tradable(self, weights: pd.Series) -> pd.Series:
+        total = weights.to_numpy().sum()
+        if total > 1 + 1e-6 and not self._account.lends:
+            raise InputError(
+                f"target_weights adds up to {total:g}, and the broker lends nothing. "
+                "Scale the weights to 1 or less, or give the commission scheme leverage."
+            )
+        if len(weights) == self.sample.full.sum():
+            return weights
+        unpriced = weights.index.isin(self.names[self._window.silent()]) & (weights != 0)
+        if unpriced.any():
+            names = listing(weights.index[unpriced])
+            self.instead("unpriced-left-out", f"{names}: no current price, so left in cash.")
+        return weights.mask(unpriced, 0.0)
+
+
+def _annual(portfolio: Portfolio, periods: float) -> dict[str, Any]:
+    return {
+        "rate": None if portfolio.rate is None else float(portfolio.rate * periods),
+        "expected_return": portfolio.expected_return * periods,
+        "volatility": portfolio.volatility * periods**0.5,
+        "cross_efficiency": portfolio.cross_efficiency and float(portfolio.cross_efficiency),
+    }

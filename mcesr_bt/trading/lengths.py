@@ -1,0 +1,57 @@
+"""How long each asset's bars are, from their dates: feeds seldom declare it rightly."""
+
+from __future__ import annotations
+
+import datetime as dt
+
+import numpy as np
+
+from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.trading.periods import FREQUENCIES, Days
+
+ENOUGH = 5  # gaps between bars to judge by
+# Calendar days over which a price is carried: a long holiday, or one missing monthly bar.
+CARRY = {"daily": 10, "weekly": 10, "monthly": 35}
+
+
+class BarLengths:
+    """Bars are daily if many follow another in the same week, and weekly if in the same month."""
+
+    def __init__(self, assets: int) -> None:
+        # The gaps, those within a week, and those within a month: per asset, and common to all.
+        self._own = np.zeros((3, assets), dtype=np.int64)
+        self._common = [0, 0, 0]
+
+    def count_for_all(self, previous: int, day: int) -> None:
+        for row, first_day in enumerate(_first_days(day)):
+            self._common[row] += previous >= first_day
+
+    def count(self, assets: Mask, previous: Days, day: int) -> None:
+        self._own += (previous >= np.array(_first_days(day))[:, None]) & assets & (previous < day)
+
+    @property
+    def shortest(self) -> str:
+        ranks = self._ranks()
+        return FREQUENCIES[ranks.min(where=ranks >= 0, initial=max(ranks.max(), 0))]
+
+    @property
+    def longest(self) -> str:
+        return FREQUENCIES[max(self._ranks().max(), 0)]
+
+    @property
+    def carry(self) -> int:
+        return CARRY[self.longest]
+
+    def longer_than(self, length: str) -> Mask:
+        return self._ranks() > FREQUENCIES.index(length)
+
+    def _ranks(self) -> Days:
+        """Places in FREQUENCIES, or -1 for an asset with too few bars beside the others."""
+        gaps, in_week, in_month = self._own + np.array(self._common)[:, None]
+        ranks = np.where(3 * in_week > gaps, 0, np.where(3 * in_month > gaps, 1, 2))
+        return np.where(gaps >= min(ENOUGH, max(gaps.max(), 1)), ranks, -1)
+
+
+def _first_days(day: int) -> tuple[int, int, int]:
+    """Of all time, of this day's week, and of its month."""
+    return 1, day - (day - 1) % 7, day - dt.date.fromordinal(day).day + 1
