@@ -14,8 +14,8 @@ import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, bar_length
 from mcesr_bt.errors import DataError, InputError, McesrError, check_count, listing
+from mcesr_bt.trading.lengths import CARRY
 from mcesr_bt.trading.periods import as_day, period_of, periods_of, to_days, to_index
-from mcesr_bt.trading.window import CARRY
 
 log = logging.getLogger("mcesr_bt")
 
