@@ -38,7 +38,8 @@ def study_notes(settings: Findings) -> list[str]:
     return [
         f"Window: {settings['lookback']} {settings['frequency']} returns, or as long as the bars. "
         f"Rebalanced {settings['rebalance']}, with {100 * settings['commission']:g}% commission. "
-        f"Short sales are capped at a gross exposure of {gross:g}. Shrunk is Ledoit-Wolf.",
+        f"Short sales are capped at a gross exposure of {gross:g}, and pay no borrowing fee. "
+        "Shrunk is Ledoit-Wolf.",
         f"Rates: TP at {low}, MSR at {high}, MCESR from {low} to {high}. Sharpe ratios are over "
         f"{middle}, which is also their average across that interval. Figures are annual.",
         f"Brackets hold {settings['confidence']:.0%} intervals from a paired block bootstrap; "

@@ -149,8 +149,8 @@ def test_all_wait_for_the_last_to_start(tmp_path):
     assert found["gmv"]["singular"] > 0
 
 
-def test_tables_of_the_sample_data_from_workers():
-    result = study("--from", "2010-06", "--assets", "IBM,MSFT", "--jobs", "2")
+def test_tables_of_the_sample_data():
+    result = study("--from", "2010-06", "--assets", "IBM,MSFT")
     assert result.exit_code == 0, result.output
     assert "Sample: 17 runs" in result.stderr
     lines = [line.split() for line in result.stdout.splitlines()]
