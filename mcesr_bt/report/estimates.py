@@ -34,9 +34,10 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
     settings = {key: value for run in runs for key, value in run.settings.items()}
     if window is None:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
-    returns = window.returns
-    risks = returns.std()
-    returns = returns.loc[:, risks > RISKLESS * risks.max()]
+    risks = window.returns.std()
+    returns = window.returns.loc[:, risks > RISKLESS * risks.max()]
+    if returns.empty:
+        raise InputError("No asset's price moved in the last window. Check the prices.")
     try:
         mean, cov = estimate(returns, settings.get("covariance", "sample"))
         Moments.of(mean, cov)

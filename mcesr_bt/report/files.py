@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
+from mcesr_bt.data.files import SUFFIX
 from mcesr_bt.errors import InputError
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
@@ -64,9 +65,16 @@ def _is_same(target: Path, path: PathLike) -> bool:
     return target.samefile(other) if both_exist else str(target) == other
 
 
+def _files_at(path: PathLike) -> list[PathLike]:
+    """The path itself and, in a folder, the files that may be read as prices."""
+    folder = os.path.expanduser(path)
+    names = os.listdir(folder) if os.path.isdir(folder) else []
+    return [path, *(os.path.join(folder, name) for name in filter(SUFFIX.search, names))]
+
+
 def _file_path(path: PathLike, in_use: Iterable[PathLike]) -> Path:
     target = _resolved(path)
-    if any(_is_same(target, other) for other in in_use):
+    if any(_is_same(target, file) for other in in_use for file in _files_at(other)):
         raise InputError(f"{path} is in use by this run, and would be lost. Write elsewhere.")
     try:
         target.stat()

@@ -199,7 +199,7 @@ def by_name(results: Any) -> Mapping[str, BacktestResult]:
             f"This {type(results).__name__} holds no results. Give what backtest() or compare() "
             "returned, or a dict of such results by name."
         )
-    return results
+    return {str(name): run for name, run in results.items()}
 
 
 def _last_window(engine: Any) -> LastWindow | None:

@@ -64,6 +64,7 @@ def plot_frontier(
         "mcesr": optimizer.best(*interval)[0] if interval else None,
         **{name: moments.weights_of(weights) for name, weights in (others or {}).items()},
     }
+    # Points are (volatility, mean), as on the axes.
     points = {name: moments.point(w)[::-1] for name, w in portfolios.items() if w is not None}
     assets = np.column_stack([np.sqrt(np.diag(moments.cov)), moments.mean])
 
@@ -85,7 +86,7 @@ def plot_frontier(
 
 
 def _frame(ax: Axes, assets: Any, portfolios: Any, rates: Sequence[float]) -> None:
-    """Rows are (volatility, mean). A bad tick or leverage must not shrink the rest to a dot."""
+    """A bad tick or leverage must not shrink the rest to a dot."""
     usual = assets[assets[:, 0] <= FAR * np.quantile(assets[:, 0], 0.75)]
     risks, means = np.vstack([usual, portfolios[portfolios[:, 0] <= FAR * usual[:, 0].max()]]).T
     span = np.ptp(means) or 0.1 * risks.max()
@@ -134,7 +135,9 @@ def _ray(ax: Axes, start: float, slope: float, title: str, colour: str, dashes: 
 
 def _assets(ax: Axes, points: dict[Any, Any], marks: list[Any]) -> style.Entry:
     risks, means = zip(*points.values(), strict=True)
-    (dots,) = ax.plot(risks, means, "o", color=style.FAINT, markersize=3, gid="Assets")
+    (dots,) = ax.plot(
+        risks, means, "o", c=style.FAINT, markerfacecolor="white", ms=3.5, gid="Assets"
+    )
     shown = {name: point for name, point in points.items() if ax.viewLim.contains(*point)}
     if len(shown) <= MOST_NAMES:
         name_points(ax, shown, marks)

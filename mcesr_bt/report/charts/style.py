@@ -47,7 +47,7 @@ def colours(strategies: Iterable[str]) -> dict[str, str]:
 
 def mark(ax: Axes, x: float, y: float, strategy: str, colour: str) -> Line2D:
     """A portfolio as a point."""
-    marker, size = MARKERS.get(strategy, ("^", 7))
+    marker, size = MARKERS.get(strategy, ("^", 9))
     look: dict[str, Any] = {"color": colour, "markeredgecolor": "white", "markeredgewidth": 0.6}
     layer = 5 - size / 100  # small ones on top
     return ax.plot(x, y, marker, markersize=size, zorder=layer, gid=shortened(strategy), **look)[0]
@@ -81,6 +81,9 @@ def as_dates(ax: Axes) -> None:
         ConciseDateFormatter(locator, formats=formats, zero_formats=firsts, show_offset=False)
     )
     ax.margins(x=0)
+    first, last = ax.dataLim.intervalx
+    if last - first < 4:  # days; a new account would get ticks for hours, or for years
+        ax.set_xlim(first - 1, first + 4)
 
 
 def percent(share: float) -> str:

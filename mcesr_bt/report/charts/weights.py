@@ -39,8 +39,10 @@ def plot_weights(
         raise InputError(
             "Give one strategy's result, as in results['mcesr'], or a table of weights by date."
         )
-    end = None if until is None else pd.Timestamp.fromordinal(as_day("until", until))
-    table = weights.fillna(0.0).sort_index().tz_localize(None).loc[: end and f"{end:%Y-%m-%d}"]
+    table, end = weights.fillna(0.0).sort_index().tz_localize(None), None
+    if until is not None:
+        end = pd.Timestamp.fromordinal(as_day("until", until))
+        table = table[table.index.normalize() <= end]
     ax = style.prepared(ax, (8.0, height_for(weights.shape[1])))
     if not table.to_numpy().any():
         return style.nothing_to_show(ax, "Nothing was held.")

@@ -19,9 +19,10 @@ RECENT = 10  # orders in sight, besides the open ones
 def page(statement: Statement, log: list[str]) -> Page:
     name = statement.settings.get("strategy", "Account")
     events = {name: statement.events}
-    state: list[Any] = [Notes(text.account_notes(statement)), records.alert(events, log, {})]
+    alert = records.alert(events, log, {"The account": statement.value_change.get("ruined")})
+    state: list[Any] = [Notes(text.account_notes(statement)), alert]
     sections = [Section("State", state)]
-    if statement.value is not None:
+    if statement.opened:
         state.insert(0, Table(text.changes_table(statement)))
         if len(holdings := text.holdings_table(statement)):
             state.append(Table(holdings))
@@ -32,10 +33,19 @@ def page(statement: Statement, log: list[str]) -> Page:
         sections.append(Section("Orders", [recent, *([everything] if count > RECENT else [])]))
     sections += [
         records.warnings_section([*records.log_folds(log), *records.event_folds(events)]),
-        Section("Settings and data", [records.settings_table({name: statement.settings})]),
+        Section("Settings and data", _settings(statement, name)),
     ]
-    dates = "Not yet open" if statement.value is None else f"{statement.opened} to {statement.date}"
+    dates = f"{statement.opened} to {statement.date}" if statement.opened else "Not yet open"
     return Page("Paper account", dates, sections)
+
+
+def _settings(statement: Statement, name: str) -> list[Table]:
+    """The command line stores its source of prices, of which only what was given is of note."""
+    settings = dict(statement.settings)
+    source = settings.pop("source", None) or {}
+    given = {key: records.worded(value) for key, value in source.items() if value not in (None, [])}
+    data = [records.facts("Data", given)] if given else []
+    return [records.settings_table({name: settings}), *data]
 
 
 def _charts(statement: Statement, name: str) -> list[Chart]:

@@ -81,9 +81,11 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
         fits = math.isclose(sum(held.values()), 1) and set(held) <= set(estimates["mean"].index)
         if name not in FOUR and fits:
             others[name] = held
+    status = lead.rebalances[window.decided]["status"]
     basis = (
         f"In sample: the {len(window.returns)} {lead.settings['frequency']} returns behind "
-        f"{label(lead.strategy)}'s decision of {window.decided}. CML is a capital market line."
+        f"{label(lead.strategy)}'s decision of {window.decided} ({status}). "
+        "CML is a capital market line."
     )
     scores = (
         "Each rate's tangent portfolio, by its Sharpe ratio over the best one, averaged over "
