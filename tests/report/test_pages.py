@@ -1,0 +1,159 @@
+"""The pages, and results in a notebook."""
+
+import logging
+import pickle
+import re
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcesr_bt
+from mcesr_bt.live import LocalBroker
+from mcesr_bt.report import recorded_log, write_report
+from mcesr_bt.report.tables import label
+from mcesr_bt.runs.paper import industries
+from tests.live.accounts import run_day
+from tests.markets import ragged_prices, random_prices
+from tests.report.reading import Html, cli
+
+
+@pytest.fixture(scope="module")
+def troubled():
+    prices = ragged_prices(3)
+    prices.iloc[150:160, 0] *= 3
+    return mcesr_bt.compare(prices, ["tp", "equal"], lookback=20, frequency="daily", rebalance=7)
+
+
+@pytest.fixture(scope="module")
+def path(troubled, tmp_path_factory):
+    return troubled.report(tmp_path_factory.mktemp("page") / "out.html", log=["Warning: odd"])
+
+
+def test_the_comparison_comes_first_and_then_every_chart(troubled, path):
+    page = Html(path)
+    assert page.tags.index("table") < page.tags.index("img")
+    assert page.tables[0][0] == ["", "TP", "Equal"]
+    assert ["Sharpe ratio", *(f"{r.stats['sharpe']:.2f}" for r in troubled.values())] in page.rows
+    assert [title for title, _ in page.charts] == [
+        *("Value", "The first 75 weeks", "Drawdowns", "Rolling changes"),
+        *("Efficient frontier", "Cross-efficiency", "TP", "Equal"),
+    ]
+    assert "Equal" in page.chart("Efficient frontier")
+    for row in (["rebalance", "7"], ["fallback", "gmv (TP)"], ["5 assets", "A, B, C, D, E"]):
+        assert row in page.rows
+
+
+def test_every_event_is_on_the_page(troubled, path):
+    page = Html(path)
+    owners = {(row[0], row[2]): row[1] for row in page.rows if len(row) == 3}
+    assert len(troubled["tp"].event_counts) >= 3
+    for name, result in troubled.items():
+        for event in result.events:
+            assert owners[str(event["date"]), event["message"]] in ("all", label(name))
+    assert ["1", "Warning: odd"] in page.rows
+    assert "jump (2 each)" in page.text.partition("From the first decision")[0]
+
+
+def test_the_page_stands_alone_and_is_small(path):
+    page = Html(path)
+    assert all(link.startswith(("#", "data:image/svg+xml;")) for link in page.links)
+    assert not {"script", "link", "iframe", "object"} & set(page.tags)
+    assert not re.search(r"url\(|@import|://", path.read_text(encoding="utf-8"))
+    assert path.stat().st_size < 300_000
+
+
+def test_a_ruin_is_announced_and_the_users_style_is_neither_used_nor_changed(ruined, tmp_path):
+    plain = ruined.report(tmp_path / "plain.html")
+    assert "Scripted was RUINED on 2021-01-11." in Html(plain).text
+    assert "Scripted, ruined 2021-01-11" in Html(plain).chart("Value")
+    with matplotlib.rc_context({"axes.facecolor": "black", "text.usetex": True}):
+        before = dict.copy(matplotlib.rcParams)
+        styled = pickle.loads(pickle.dumps(ruined)).report(tmp_path / "styled.html")
+        assert dict.copy(matplotlib.rcParams) == before
+    assert styled.read_bytes() == plain.read_bytes()
+
+
+def test_a_chart_that_cannot_be_drawn_says_so_and_costs_no_other(weekly, tmp_path):
+    prices = weekly[["A", "B"]].assign(B=weekly["B"].iloc[:100])
+    result = mcesr_bt.backtest(prices, "gmv", lookback=40, rebalance="quarterly")
+    page = Html(result.report(tmp_path / "out.html"))
+    assert "Not drawn. The last decision had too few assets" in page.text
+    assert len(page.charts) == 5
+
+
+def test_a_notebook_shows_the_table_and_the_warnings(results, ruined):
+    assert Html(results._repr_html_()).tables[0][0] == ["", "GMV", "TP", "MSR", "MCESR", "Equal"]
+    alone = Html(ruined._repr_html_())
+    assert ["RUINED on", "2021-01-11"] in alone.rows
+    assert ["ruin", "1"] in alone.rows
+    assert "style" not in alone.tags
+
+
+def test_runs_with_other_settings_are_not_described_as_one(results, weekly):
+    other = mcesr_bt.backtest(weekly, "gmv", lookback=40, rebalance="quarterly")
+    assert "with 0.1% commission" in results._repr_html_()
+    mixed = mcesr_bt.Comparison({0.001: results["gmv"], 0: other})._repr_html_()
+    assert "differ in commission" in mixed
+    assert "no commission" not in mixed
+
+
+def test_returns_go_straight_into_quantstats(results):
+    stats, result = pytest.importorskip("quantstats").stats, results["mcesr"]
+    assert stats.sharpe(result.returns, periods=52) == pytest.approx(result.stats["sharpe"])
+    assert stats.comp(result.returns) == pytest.approx(result.stats["total_return"])
+    assert stats.max_drawdown(result.returns) == pytest.approx(-result.stats["max_drawdown"])
+
+
+def test_the_log_is_recorded_without_being_silenced(caplog, weekly):
+    prices = weekly.copy()
+    prices.iloc[3, 0], prices.iloc[60:, 1] = 0.0, 3 * prices.iloc[60:, 1]
+    with recorded_log() as log:
+        mcesr_bt.compare(prices, ["gmv", "equal"], lookback=40, rebalance="once")
+    logging.getLogger("mcesr_bt").warning("later")
+    assert log == ["Warning: 1 zero, negative or infinite prices of A count as missing."]
+    assert "count as missing" in caplog.text
+    assert "B moved" in caplog.text
+
+
+def test_the_replication_page(tmp_path):
+    rng = np.random.default_rng(0)
+    dates = pd.period_range("1962-12", "2014-07", freq="M").to_timestamp(how="end").normalize()
+    noise = rng.normal(0, 0.04, (len(dates), 10))
+    returns = noise - noise[1:601].mean(axis=0) + np.linspace(0.010, 0.012, 10)
+    prices = pd.DataFrame(100 * (1 + returns).cumprod(axis=0), dates, industries.ASSETS)
+    prices.to_csv(tmp_path / "ten.csv", index_label="date")
+    printed = cli("replicate", tmp_path / "ten.csv", "--report", tmp_path / "out.html").stdout
+    page = Html(tmp_path / "out.html")
+    name, rate, *others = page.tables[0][4]
+    assert name == "MCESR"
+    assert rate.endswith("(0.57103)")
+    assert all(cell in printed for cell in (rate, *others))
+    assert all(note in page.text for note in industries.NOTES)
+    assert f"r* = {float(rate.split()[0]):.3g}%" in page.chart("Cross-efficiency")[-1]
+    assert "Volatility, % a month" in page.chart("Efficient frontier")
+    assert len(page.charts) == 8
+
+
+def test_the_account_page_from_before_the_opening_on(tmp_path):
+    prices = random_prices(2, 30).set_axis(["<b>", "A$B_$"], axis=1)
+    prices.iloc[29, 0] *= 3
+    unopened = run_day(LocalBroker(tmp_path / "new.db"), prices, 0, start="2030-01-01")
+    assert "has not opened" in Html(write_report(unopened, tmp_path / "a.html")).text
+    for day in (5, 29):
+        broker = LocalBroker(tmp_path / "acct.db", cash=1e4)
+        statement = run_day(broker, prices, day, weights={"<b>": 0.6, "A$B_$": 0.4})
+        page = Html(write_report(statement, tmp_path / "a.html"))
+        assert len(page.charts) == 3
+    assert page.tables[0][-1] == ["To date", f"{statement.value / 1e4 - 1:+.1%}"]
+    assert page.tables[1][1][:2] == ["<b>", f"{statement.positions['<b>']:g}"]
+    assert statement.events
+    assert all([str(event["date"]), event["message"]] in page.rows for event in statement.events)
+    assert {"<b>", "A$B_$"} <= set(page.chart("Target weights"))
+
+
+def test_something_else_is_refused(tmp_path):
+    with pytest.raises(mcesr_bt.InputError, match="holds no results"):
+        write_report([1, 2], tmp_path / "out.html")
+    assert not list(tmp_path.iterdir())
