@@ -16,11 +16,10 @@ from mcesr_bt.errors import (
     listing,
 )
 from mcesr_bt.portfolio import Portfolio, estimate, gmv, max_sharpe, mcesr, tangent
-from mcesr_bt.portfolio.estimates import check_estimator
+from mcesr_bt.portfolio.estimates import check_estimator, is_riskless
 from mcesr_bt.strategies.rebalancing import RebalancingStrategy
 from mcesr_bt.trading.rates import check_rate
 
-RISKLESS = 1e-5  # of the largest volatility
 FALLBACKS = {
     "gmv": "The GMV portfolio is held instead.",
     "hold": "The holdings stay as they are.",
@@ -69,9 +68,7 @@ class OptimizedStrategy(RebalancingStrategy):
             return None
 
     def _without_constants(self, returns: pd.DataFrame) -> pd.DataFrame:
-        # A price that grows at a fixed rate counts too, up to its rounding.
-        risks = returns.to_numpy().std(axis=0)
-        constant = risks <= max(RISKLESS * risks.max(), 1e-12)
+        constant = is_riskless(returns)
         if constant.all():
             raise LimitsError("No asset's price has moved in the window.")
         if not constant.any():

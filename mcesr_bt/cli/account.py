@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import click
 
-from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table, report_flag
 
 
 @click.command()
@@ -16,8 +18,9 @@ from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
     metavar="N",
     help="List this many orders and events. JSON has them all. [10]",
 )
+@report_flag
 @json_flag
-def account(file: str, last: int, as_json: bool) -> None:
+def account(file: str, last: int, as_json: bool) -> Any:
     """Show a paper account: holdings against targets, orders and changes in value."""
     from mcesr_bt.live import read_account
     from mcesr_bt.report import account as report
@@ -25,7 +28,7 @@ def account(file: str, last: int, as_json: bool) -> None:
     statement = read_account(file)
     if as_json:
         print_json(statement.as_dict())
-        return
+        return statement
     print_notes(report.account_notes(statement))
     if statement.opened is not None:
         print_table(report.changes_table(statement))
@@ -34,3 +37,4 @@ def account(file: str, last: int, as_json: bool) -> None:
             print_table(table)
     if events := report.event_lines(statement, last):
         print_notes(events)
+    return statement

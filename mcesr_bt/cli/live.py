@@ -136,7 +136,7 @@ def _source(stored: dict[str, Any], given: PriceSource) -> PriceSource:
 
 
 def _reader(source: PriceSource, alpaca: Any) -> Any:
-    from mcesr_bt.live.files import GrowingFiles
+    from mcesr_bt.live.prices.files import GrowingFiles
 
     if source.files:
         return GrowingFiles(source.files, lambda f: dataclasses.replace(source, files=f).load())

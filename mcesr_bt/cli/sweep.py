@@ -13,7 +13,14 @@ from typing import Any
 import click
 
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
-from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
+from mcesr_bt.cli.output import (
+    json_flag,
+    paths_in_use,
+    print_json,
+    print_notes,
+    print_table,
+    report_flag,
+)
 from mcesr_bt.cli.params import BROKER, PARAMS, strategy_params, with_rates
 from mcesr_bt.errors import InputError, check_choice
 
@@ -56,6 +63,7 @@ INTERRUPTED = 130
 @click.option("--top", type=click.IntRange(1), default=20, metavar="N", help="Rows to print. [20]")
 @strategy_params()
 @price_input
+@report_flag
 @json_flag
 def sweep(
     source: PriceSource,
@@ -71,7 +79,7 @@ def sweep(
     top: int,
     params: dict[str, Any],
     as_json: bool,
-) -> None:
+) -> Any:
     """Rank a grid of params, and check whether the winner is luck.
 
     FILE is a price file or a folder of them. With none, it runs on the monthly stock prices
@@ -79,12 +87,12 @@ def sweep(
     """
     from mcesr_bt import runs
     from mcesr_bt.data.export import to_csv
+    from mcesr_bt.report.files import file_path, write_whole
     from mcesr_bt.runs.search.review import check_review
 
     grid = _grid(axes, strategies) if axes else _default_grid(strategies or ["mcesr"], params)
     check_review(every, train)
-    if out:
-        _check_out(out, [*source.files, save, params.get("rates", {}).get("path")])
+    csv = None if out is None else file_path(out, paths_in_use(besides="out"))
     prices, fixed = source.load(), with_rates(params)
     with _resumable(save) as saved:
         table = runs.sweep(
@@ -103,9 +111,9 @@ def sweep(
         print_json(_as_data(table, review, params))
     else:
         _print(table, review, top)
-    if out:
-        with open(os.path.expanduser(out), "w", encoding="utf-8", newline="") as file:
-            file.write(to_csv(table))
+    if csv is not None:
+        write_whole({csv: to_csv(table)})
+    return review
 
 
 def _grid(axes: tuple[str, ...], strategies: list[str]) -> dict[str, list[Any]]:
@@ -137,15 +145,6 @@ def _default_grid(strategies: list[str], fixed: dict[str, Any]) -> dict[str, Any
 
     usable = {name for strategy in strategies for name in params_for(strategy, DEFAULT_GRID)}
     return {name: values for name, values in DEFAULT_GRID.items() if name in usable - set(fixed)}
-
-
-def _check_out(out: str, in_use: list[str | None]) -> None:
-    """Before the runs, which may take long."""
-    path, *others = (os.path.realpath(os.path.expanduser(p)) for p in (out, *in_use) if p)
-    if path in others:
-        raise InputError(f"--out would overwrite {out}, which the sweep uses. Name another file.")
-    if not os.path.isdir(os.path.dirname(path)):
-        raise InputError(f"--out {out}: there is no such folder. Check the path.")
 
 
 @contextlib.contextmanager

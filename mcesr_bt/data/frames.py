@@ -80,6 +80,16 @@ def _blank_impossible(values: np.ndarray, names: pd.Index) -> None:
         raise DataError("prices has no prices. Check the columns, or widen the dates.")
 
 
+def summary_of(prices: pd.DataFrame) -> dict[str, Any]:
+    """What a result says of the prices behind it."""
+    return {
+        "source": prices.attrs.get("source", "a table of prices"),
+        "assets": list(prices.columns),
+        "first": prices.index[0].date(),
+        "last": prices.index[-1].date(),
+    }
+
+
 def bar_length(prices: pd.DataFrame) -> str:
     """The shortest bars that any asset has: "intraday", "daily", "weekly" or "monthly"."""
     dates, known = prices.index.to_numpy(), prices.notna().to_numpy()

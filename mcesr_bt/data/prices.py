@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.dates import spacing
-from mcesr_bt.data.files import MAX_CELLS, File, as_paths, check_limit, read_files
-from mcesr_bt.data.layout import find_layout
-from mcesr_bt.data.names import role
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.reshape import read_frame
-from mcesr_bt.data.returns import compound
+from mcesr_bt.data.reader.dates import spacing
+from mcesr_bt.data.reader.files import MAX_CELLS, File, as_paths, check_limit, read_files
+from mcesr_bt.data.reader.layout import find_layout
+from mcesr_bt.data.reader.names import role
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.reshape import read_frame
+from mcesr_bt.data.reader.returns import compound
+from mcesr_bt.data.reader.table import read_table
 from mcesr_bt.data.selection import as_names, as_span, find_asset, select
-from mcesr_bt.data.table import read_table
 from mcesr_bt.errors import DataError, InputError, listing
 
 Path = str | os.PathLike[str]

@@ -9,16 +9,16 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.columns import number_columns
-from mcesr_bt.data.dates import read_dates
-from mcesr_bt.data.files import as_paths, read_files
-from mcesr_bt.data.header import find_column
-from mcesr_bt.data.numbers import percent_signs, read_numbers
-from mcesr_bt.data.options import Notes, Options
-from mcesr_bt.data.reshape import one_per_key
-from mcesr_bt.data.returns import SENTINELS, periods_per_year
+from mcesr_bt.data.reader.columns import number_columns
+from mcesr_bt.data.reader.dates import read_dates
+from mcesr_bt.data.reader.files import as_paths, read_files
+from mcesr_bt.data.reader.header import find_column
+from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
+from mcesr_bt.data.reader.options import Notes, Options
+from mcesr_bt.data.reader.reshape import one_per_key
+from mcesr_bt.data.reader.returns import SENTINELS, periods_per_year
+from mcesr_bt.data.reader.table import Table, read_table
 from mcesr_bt.data.selection import as_names
-from mcesr_bt.data.table import Table, read_table
 from mcesr_bt.errors import DataError, check_flag, listing
 
 COLUMN = "--rates-column (column=)"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from mcesr_bt.data.numbers import EXACT
+from mcesr_bt.data.reader.numbers import EXACT
 from mcesr_bt.data.selection import select
 from mcesr_bt.errors import DataError
 

@@ -11,9 +11,9 @@ import backtrader as bt
 
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import state
+from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.adjustments import Adjustment, adjustment_of, close_at, marks_of
 from mcesr_bt.live.paper import PaperBroker
-from mcesr_bt.live.tickets import Ticket
 from mcesr_bt.runs.broker import StockBroker
 
 DEFAULT_CASH = 1_000_000.0

@@ -12,12 +12,12 @@ import backtrader as bt
 
 from mcesr_bt.errors import InputError, check_choice, check_flag
 from mcesr_bt.live import state
-from mcesr_bt.live.books import Books
-from mcesr_bt.live.journal import Journal
+from mcesr_bt.live.account.books import Books
+from mcesr_bt.live.account.journal import Journal
+from mcesr_bt.live.account.settings import settings_of
+from mcesr_bt.live.account.statement import Statement
+from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade
-from mcesr_bt.live.settings import settings_of
-from mcesr_bt.live.statement import Statement
-from mcesr_bt.live.tickets import Ticket
 from mcesr_bt.report.plain import plain
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.feeds import assets_of

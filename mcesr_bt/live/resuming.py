@@ -9,9 +9,9 @@ from typing import Any
 import backtrader as bt
 
 from mcesr_bt.errors import DataError, InputError, listing
-from mcesr_bt.live.books import Books
-from mcesr_bt.live.stream import Stream
-from mcesr_bt.live.tickets import Ticket
+from mcesr_bt.live.account.books import Books
+from mcesr_bt.live.account.tickets import Ticket
+from mcesr_bt.live.prices.stream import Stream
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.legs import Leg
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import InputError, check_choice, listing
-from mcesr_bt.portfolio.moments import Array, as_floats, check_unique
+from mcesr_bt.portfolio.moments import Array, Mask, as_floats, check_unique
 
 
 def sample(returns: Array) -> Array:
@@ -47,6 +47,12 @@ ESTIMATORS: dict[str, Callable[[Array], Array]] = {
     "constant-correlation": constant_correlation,
     "ledoit-wolf": ledoit_wolf,
 }
+
+
+def is_riskless(returns: pd.DataFrame) -> Mask:
+    """Per asset, whether its price is constant or, up to its rounding, grows at a fixed rate."""
+    risks = returns.to_numpy().std(axis=0)
+    return risks <= max(1e-5 * risks.max(), 1e-12)
 
 
 def check_estimator(covariance: Any) -> None:

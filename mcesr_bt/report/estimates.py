@@ -6,10 +6,10 @@ from typing import Any
 
 from mcesr_bt.errors import InputError, SingularCovarianceError
 from mcesr_bt.portfolio import estimate
+from mcesr_bt.portfolio.estimates import is_riskless
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
 from mcesr_bt.portfolio.moments import Moments
 from mcesr_bt.runs.results import BacktestResult, Results, by_name
-from mcesr_bt.strategies.optimized import RISKLESS
 from mcesr_bt.trading.rates import Rates
 
 
@@ -34,8 +34,7 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
     settings = {key: value for run in runs for key, value in run.settings.items()}
     if window is None:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
-    risks = window.returns.std()
-    returns = window.returns.loc[:, risks > RISKLESS * risks.max()]
+    returns = window.returns.loc[:, ~is_riskless(window.returns)]
     if returns.empty:
         raise InputError("No asset's price moved in the last window. Check the prices.")
     try:

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from mcesr_bt.data.files import SUFFIX
+from mcesr_bt.data.reader.files import SUFFIX
 from mcesr_bt.errors import InputError
 
 PathLike: TypeAlias = "str | os.PathLike[str]"
@@ -22,7 +22,12 @@ def page_path(path: PathLike, in_use: Iterable[PathLike] = ()) -> Path:
     # With its own name forgotten, `--report prices.csv` would destroy the prices.
     if not _resolved(path).name.lower().endswith((".html", ".htm")):
         raise InputError(f"A report is an HTML page, and {path} is not. Name one, as in out.html.")
-    target = _file_path(path, in_use)
+    return file_path(path, in_use)
+
+
+def file_path(path: PathLike, in_use: Iterable[PathLike] = ()) -> Path:
+    """The checked place for a file, in a folder that exists."""
+    target = _replaceable(path, in_use)
     _check_folder(target.parent)
     return target
 
@@ -33,7 +38,7 @@ def csv_paths(folder: PathLike, in_use: Iterable[PathLike] = ()) -> list[Path]:
     if any(_is_same(target, path) for path in in_use):
         raise InputError(f"{folder} is in use by this run, for other files. Name another folder.")
     _check_folder(target if os.path.lexists(target) else target.parent)
-    return [_file_path(target / name, in_use) for name in CSV_FILES]
+    return [_replaceable(target / name, in_use) for name in CSV_FILES]
 
 
 def write_whole(texts: Mapping[Path, str]) -> None:
@@ -72,7 +77,7 @@ def _files_at(path: PathLike) -> list[PathLike]:
     return [path, *(os.path.join(folder, name) for name in filter(SUFFIX.search, names))]
 
 
-def _file_path(path: PathLike, in_use: Iterable[PathLike]) -> Path:
+def _replaceable(path: PathLike, in_use: Iterable[PathLike]) -> Path:
     target = _resolved(path)
     if any(_is_same(target, file) for other in in_use for file in _files_at(other)):
         raise InputError(f"{path} is in use by this run, and would be lost. Write elsewhere.")

@@ -15,6 +15,7 @@ import pandas as pd
 from mcesr_bt.analyzers.ledger import Fill, Track
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
+from mcesr_bt.data.frames import summary_of
 from mcesr_bt.errors import InputError
 from mcesr_bt.trading.periods import to_days, to_index
 
@@ -100,12 +101,7 @@ class BacktestResult(Shown):
             cash=float(engine.account.cash()),
             positions={asset: size for asset, size in sizes if size},
             settings={**settings, **params, "frequency": engine.window.frequency},
-            data={
-                "source": prices.attrs.get("source", "a table of prices"),
-                "assets": list(prices.columns),
-                "first": prices.index[0].date(),
-                "last": prices.index[-1].date(),
-            },
+            data=summary_of(prices),
             last_window=_last_window(engine),
         )
 

@@ -12,7 +12,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from mcesr_bt.data import files, read_prices
+from mcesr_bt.data import read_prices
+from mcesr_bt.data.reader import files
 from mcesr_bt.errors import DataError, InputError
 
 D, E = "2021-03-15", "2021-03-16"

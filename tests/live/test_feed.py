@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from mcesr_bt import DataError, InputError
-from mcesr_bt.live import add_live_prices, feed, source, stream
-from mcesr_bt.live.files import GrowingFiles
+from mcesr_bt.live import add_live_prices
+from mcesr_bt.live.prices import feed, source, stream
+from mcesr_bt.live.prices.files import GrowingFiles
 from tests.live.accounts import ROOT
 from tests.markets import table
 

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 import mcesr_bt
 from mcesr_bt.cli.output import report_flag
-from mcesr_bt.data.numbers import EXACT
+from mcesr_bt.data.reader.numbers import EXACT
 from mcesr_bt.report import write_csv
 from tests.report.reading import Html, cli
 

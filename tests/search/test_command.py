@@ -59,8 +59,8 @@ def test_the_default_grid_is_shown_with_both_checks(command, tmp_path):
         ("--grid rf=0.01", "Unknown mcesr param"),
         ("--grid lookback=999", "Every run failed"),
         ("--every weekly", "Unknown every"),
-        ("--out p.csv", "would overwrite"),
-        ("--out no/t.csv", "no such folder"),
+        ("--out p.csv", "in use by this run, and would be lost"),
+        ("--out no/t.csv", "There is no folder"),
         ("--save p.csv", "cannot hold a saved sweep"),
     ],
 )

@@ -111,7 +111,7 @@ def test_the_other_fallbacks():
     assert (statuses(sold), sold.positions) == ({"ok", "fallback-cash"}, {})
 
     with pytest.raises(
-        NoTangencyError, match="MSRStrategy, 2020-03-06: .* 99.00% a year"
+        NoTangencyError, match=r"MSRStrategy, 2020-03-06: .* 99.00% a year"
     ) as raised:
         run("msr", rates=RATE_SPIKE, fallback="raise")
     assert raised.value.limit == pytest.approx(52 * moments("2020-03-06")[0].max())

@@ -50,7 +50,7 @@ def test_a_mistake_is_refused_at_the_start(strategy, params, words):
 
 def test_limits_that_contradict_are_named():
     groups = {"pair": (["A", "B"], 0.7, 1.0)}
-    with pytest.raises(LimitsError, match="max_weight=0.3 together with at least 0.7 in group"):
+    with pytest.raises(LimitsError, match=r"max_weight=0.3 together with at least 0.7 in group"):
         Run(cerebro_with(PRICES), GMVStrategy, max_weight=0.3, groups=groups)
 
 

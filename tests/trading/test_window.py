@@ -200,7 +200,7 @@ def test_a_bar_at_local_midnight_stays_on_its_date(zones, feed):
 
 
 def test_descending_dates_are_refused():
-    with pytest.raises(DataError, match="dates of A run backwards.*oldest first"):
+    with pytest.raises(DataError, match=r"dates of A run backwards.*oldest first"):
         watch(cerebro_with(PRICES[::-1]))
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.alpaca import goals, sleeve
 from mcesr_bt.live.alpaca.dispatch import QueueingBroker
 from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
@@ -19,7 +20,6 @@ from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.history import FIRST_DAY, DailyCloses
 from mcesr_bt.live.alpaca.prices import check_symbols
 from mcesr_bt.live.alpaca.rules import Snapshot
-from mcesr_bt.live.tickets import Ticket
 
 log = logging.getLogger("mcesr_bt")
 

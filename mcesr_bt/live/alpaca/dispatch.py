@@ -9,12 +9,12 @@ from typing import Any
 import backtrader as bt
 
 from mcesr_bt.errors import InputError
+from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.alpaca.errors import OrderRefusedError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock, Order
 from mcesr_bt.live.alpaca.rules import Snapshot, next_wave, session_of
 from mcesr_bt.live.paper import PaperBroker
-from mcesr_bt.live.tickets import Ticket
 
 ENDINGS = {"rejected": bt.Order.Rejected, "expired": bt.Order.Expired}
 

@@ -7,9 +7,9 @@ import functools
 import math
 from collections.abc import Iterable
 
+from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock
-from mcesr_bt.live.tickets import Ticket
 
 # The free plan's trades are 15 minutes late, and before that yesterday's may predate a split.
 PRICES_ARE_IN = dt.time(9, 50)

@@ -7,9 +7,9 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from mcesr_bt.errors import InputError
+from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.alpaca.replies import Account, Position
 from mcesr_bt.live.alpaca.rules import Snapshot
-from mcesr_bt.live.books import Books
 
 
 def check_account(books: Books, account: Account) -> None:

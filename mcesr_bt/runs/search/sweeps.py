@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.data.frames import as_prices
+from mcesr_bt.data.frames import as_prices, summary_of
 from mcesr_bt.errors import InputError, check_choice, check_count
 from mcesr_bt.runs.backtests import fill_for
 from mcesr_bt.runs.broker import StockBroker
@@ -108,12 +108,7 @@ def sweep(
             # Limits or indicators have kept a candidate waiting beyond its window.
             start = max(starts)
             log.info("A candidate cannot trade before %s, so all run again from there.", start)
-    data = {
-        "source": prices.attrs.get("source", "a table of prices"),
-        "assets": list(prices.columns),
-        "first": prices.index[0].date(),
-        "last": prices.index[-1].date(),
-    }
+    data = summary_of(prices)
     swept = [candidate.swept for candidate in candidates]
     search = Search(swept, outcomes, benchmark, rank_by, rates, broker | params, data)
     _sum_up(search, windows)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 import re
 
-from mcesr_bt.data.names import DATES, TICKERS, key, role
-from mcesr_bt.data.options import Options, option
-from mcesr_bt.data.spellings import is_date, is_missing, numbers
-from mcesr_bt.data.table import Table
+from mcesr_bt.data.reader.names import DATES, TICKERS, key, role
+from mcesr_bt.data.reader.options import Options, option
+from mcesr_bt.data.reader.spellings import is_date, is_missing, numbers
+from mcesr_bt.data.reader.table import Table
 
 INDEX_NAME = re.compile(
     r"|#|unnamed.*|index|level_0|id|row|no\.?|s\.?no|x1?|\.\.\.1", re.IGNORECASE

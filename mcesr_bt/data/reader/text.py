@@ -11,10 +11,10 @@ import re
 import warnings
 from typing import Any
 
-from mcesr_bt.data.files import MAX_CELLS, File, check_limit
-from mcesr_bt.data.names import role
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.spellings import is_date
+from mcesr_bt.data.reader.files import MAX_CELLS, File, check_limit
+from mcesr_bt.data.reader.names import role
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.spellings import is_date
 from mcesr_bt.errors import DataError, listing
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.

@@ -14,7 +14,7 @@ import pandas as pd
 from mcesr_bt.analyzers.ledger import Track
 from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.errors import InputError
-from mcesr_bt.live.journal import Journal
+from mcesr_bt.live.account.journal import Journal
 from mcesr_bt.trading.periods import to_days, to_index
 
 Rows = list[dict[str, Any]]

@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mcesr_bt.data.names import DATES, role
-from mcesr_bt.data.options import Options, option
-from mcesr_bt.data.spellings import is_date, numbers
+from mcesr_bt.data.reader.names import DATES, role
+from mcesr_bt.data.reader.options import Options, option
+from mcesr_bt.data.reader.spellings import is_date, numbers
 from mcesr_bt.errors import DataError
 
 # The comma comes last, since it is also a decimal mark.

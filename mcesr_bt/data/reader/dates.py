@@ -9,9 +9,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data import spellings
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.table import Table
+from mcesr_bt.data.reader import spellings
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError
 
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")

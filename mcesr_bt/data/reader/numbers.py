@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.options import Options, option
-from mcesr_bt.data.spellings import CURRENCY, MISSING, is_missing, numbers
-from mcesr_bt.data.table import Table
+from mcesr_bt.data.reader.options import Options, option
+from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, numbers
+from mcesr_bt.data.reader.table import Table
 
 NA_VALUES = [*MISSING, *map(str.upper, MISSING), "NaN", "None", "Null"]
 # Before 3.1, pandas' fast parser can miss the last bit of a number with over 15 digits.

@@ -9,9 +9,9 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mcesr_bt.live.journal import Journal
-from mcesr_bt.live.settings import changes
-from mcesr_bt.live.tickets import Ticket, trade_in_words
+from mcesr_bt.live.account.journal import Journal
+from mcesr_bt.live.account.settings import changes
+from mcesr_bt.live.account.tickets import Ticket, trade_in_words
 from mcesr_bt.report.plain import plain
 from mcesr_bt.trading.logbook import Logbook
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.bars import find_close
-from mcesr_bt.data.dates import read_dates
 from mcesr_bt.data.export import unguard
-from mcesr_bt.data.files import MAX_CELLS, check_limit
-from mcesr_bt.data.layout import CHOOSE, Layout
-from mcesr_bt.data.numbers import percent_signs, read_numbers
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.returns import SENTINELS, are_gross_returns, are_returns, find_unit
-from mcesr_bt.data.table import Table
+from mcesr_bt.data.reader.bars import find_close
+from mcesr_bt.data.reader.dates import read_dates
+from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
+from mcesr_bt.data.reader.layout import CHOOSE, Layout
+from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.returns import SENTINELS, are_gross_returns, are_returns, find_unit
+from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError, listing
 
 # No provider has more fields than this in a bar.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcesr_bt.data.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, check_limit
-from mcesr_bt.data.header import (
+from mcesr_bt.data.reader.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, check_limit
+from mcesr_bt.data.reader.header import (
     SEPARATORS,
     Start,
     find_column,
@@ -21,9 +21,9 @@ from mcesr_bt.data.header import (
     raw_split,
     split,
 )
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.spellings import is_date, numbers
-from mcesr_bt.data.text import as_rows, as_texts
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.spellings import is_date, numbers
+from mcesr_bt.data.reader.text import as_rows, as_texts
 from mcesr_bt.errors import DataError, listing
 
 FRENCH = re.compile(r"This file was created.* database|Missing data are indicated by -99")

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.dates import spacing
-from mcesr_bt.data.options import Notes, option
+from mcesr_bt.data.reader.dates import spacing
+from mcesr_bt.data.reader.options import Notes, option
 from mcesr_bt.errors import DataError
 
 BASE = 100.0

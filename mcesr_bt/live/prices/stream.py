@@ -11,7 +11,7 @@ import numpy as np
 
 from mcesr_bt.errors import check_flag, check_number, listing
 from mcesr_bt.live.adjustments import restate_history
-from mcesr_bt.live.source import Source
+from mcesr_bt.live.prices.source import Source
 from mcesr_bt.trading.feeds import next_stamp
 from mcesr_bt.trading.periods import to_days
 

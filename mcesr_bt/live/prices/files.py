@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.data.files import as_paths, in_folder
-from mcesr_bt.data.options import Notes
 from mcesr_bt.data.prices import read_prices
+from mcesr_bt.data.reader.files import as_paths, in_folder
+from mcesr_bt.data.reader.options import Notes
 from mcesr_bt.errors import DataError, listing
 
 log = logging.getLogger("mcesr_bt")

@@ -12,9 +12,9 @@ import backtrader as bt
 from mcesr_bt.data.download import download_prices
 from mcesr_bt.data.feed import TIMEFRAMES
 from mcesr_bt.errors import InputError
-from mcesr_bt.live.files import GrowingFiles
-from mcesr_bt.live.source import Source
-from mcesr_bt.live.stream import Stream
+from mcesr_bt.live.prices.files import GrowingFiles
+from mcesr_bt.live.prices.source import Source
+from mcesr_bt.live.prices.stream import Stream
 
 FILE_POLL, OTHER_POLL = 2.0, 60.0  # seconds
 

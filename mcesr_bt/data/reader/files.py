@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-from mcesr_bt.data.options import Notes
+from mcesr_bt.data.reader.options import Notes
 from mcesr_bt.errors import DataError, InputError
 
 MAX_BYTES = 1 << 30

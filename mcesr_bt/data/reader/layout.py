@@ -7,12 +7,12 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcesr_bt.data.columns import check_one_date, number_columns, ticker_column
 from mcesr_bt.data.export import unguard
-from mcesr_bt.data.names import DATES, PRICES, key, role, split_name
-from mcesr_bt.data.options import Notes, Options, option
-from mcesr_bt.data.spellings import is_date
-from mcesr_bt.data.table import Table
+from mcesr_bt.data.reader.columns import check_one_date, number_columns, ticker_column
+from mcesr_bt.data.reader.names import DATES, PRICES, key, role, split_name
+from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.spellings import is_date
+from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError, listing
 
 CHOOSE = f"Choose with {option('price_column')}."
