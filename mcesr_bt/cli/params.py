@@ -78,11 +78,12 @@ def strategy_params(*, broker: bool = True, without: tuple[str, ...] = ()) -> Ca
             given = {name: value for name, value in params.items() if value is not None}
             return command(*args, params=given, **options)
 
+        decorated: Command = run
         for option in reversed(
             [*(_option(name, *spec) for name, spec in flags.items()), *COMPOUND]
         ):
-            run = option(run)
-        return run
+            decorated = option(decorated)
+        return decorated
 
     return decorate
 

@@ -82,7 +82,7 @@ class Account:
             math.isfinite(value) and (market.complete or market.sound.all())
         ):
             return value
-        return self.cash() + sum(self._equity_in(asset) for asset in np.flatnonzero(self.sizes()))
+        return self.cash() + sum(map(self._equity_in, np.flatnonzero(self.sizes()).tolist()))
 
     def _equity_in(self, asset: int) -> float:
         """What the broker would count for a position, had its feed shown a good price."""

@@ -129,7 +129,7 @@ class Executor:
     def _correct(self, plan: Plan) -> None:
         """Rescale the plan if gaps and costs have left the value far from what it counted on."""
         value, share_values = self._free_value(), self._account.share_values()
-        expected = plan.value + plan.shares @ (share_values - plan.share_values)
+        expected = plan.value + float(plan.shares @ (share_values - plan.share_values))
         if min(value, expected) <= 0 or plan.corrections >= MOST_CORRECTIONS:
             return
         scale = value / expected

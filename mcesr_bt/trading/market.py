@@ -121,7 +121,7 @@ class Market:
         for asset in self._zones:
             if moved[asset]:
                 days[asset] = self.day_of(asset, stamps[asset])
-        for asset in np.flatnonzero(moved & (days < self.today)):
+        for asset in np.flatnonzero(moved & (days < self.today)).tolist():
             feed = self.feeds[asset]
             if not (self.intraday or feed.resampling or feed.islive()):
                 raise DataError(

@@ -99,7 +99,8 @@ def replicate(prices: pd.DataFrame) -> Replication:
             },
         ),
     ]
-    tables, all_runs = [], {}
+    tables: list[Beside] = []
+    all_runs: dict[str, Any] = {}
     for half, printed, rows in halves:
         runs = {row: buy_and_hold(prices, s, **window, **own) for row, (s, own) in rows.items()}
         tables += _tables(half, runs, printed)
