@@ -38,8 +38,9 @@ def excess_returns(track: Track, rates: Rates | None) -> Array:
 
 def performance(track: Track, fills: Iterable[Fill], rates: Rates | None = None) -> dict[str, Any]:
     """The figures of `Performance`. One that has no meaning for this track is None."""
-    dates = [dt.date.fromordinal(day) for day in (*track.days[:1], *track.days[-1:])] or [None] * 2
-    result = {"start": dates[0], "end": dates[1], **dict.fromkeys(FIGURES), "ruined": track.ruined}
+    result: dict[str, Any] = {**dict.fromkeys(("start", "end", *FIGURES)), "ruined": track.ruined}
+    if len(track.days):
+        result["start"], result["end"] = map(dt.date.fromordinal, track.days[[0, -1]])
     days, values = track.until_ruin()
     if len(days) < 2:
         return result

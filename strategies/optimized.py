@@ -88,11 +88,10 @@ class OptimizedStrategy(RebalancingStrategy):
             message = f"{self._no_tangent.format(rate=rate, limit=limit)} {FALLBACKS[fallback]}"
             if fallback == "raise":
                 raise NoTangencyError(message, rate, limit) from None
-        answer = (
-            gmv(mean, cov, **limits) if fallback == "gmv" else {} if fallback == "cash" else None
-        )
         self._engine.decider.instead(f"fallback-{fallback}", message)
-        return answer
+        if fallback == "gmv":
+            return gmv(mean, cov, **limits)
+        return {} if fallback == "cash" else None
 
     def _refuse_beside_rates(self, **given: bool) -> None:
         if self.p.rates is not None and any(given.values()):

@@ -57,7 +57,7 @@ class RebalancingStrategy(bt.Strategy):
     def __init__(self, *args: Any, **unknown: Any) -> None:
         # backtrader would drop a misspelt param in silence.
         for name in unknown:
-            check_choice(f"{type(self).__name__} param", name, self.params._getkeys())
+            check_choice(f"{type(self).__name__} param", name, self.p._getkeys())
         if args:
             raise InputError(f"Give {type(self).__name__} its params by name: lookback=104.")
 
