@@ -83,7 +83,8 @@ def read_prices(
     -------
     A column of floats per asset, in the files' currency, with NaN where a price is missing.
     The index, "date", holds ascending days with no time zone. `attrs["source"]` describes the
-    data in a line. Whatever is ambiguous raises `DataError`.
+    data in a line, and `attrs["compounded"]` says whether it was made from returns.
+    Whatever is ambiguous raises `DataError`.
     """
     options = Options(
         returns=returns or returns_unit is not None,
@@ -121,7 +122,7 @@ def read_prices(
         table = compound(table, bridge_gaps, notes)
     elif bridge_gaps:
         raise InputError("--bridge-gaps (bridge_gaps=) is for returns. Give --returns too.")
-    table.attrs["source"] = description
+    table.attrs.update(source=description, compounded=parts[0].returns)
     notes.tell()
     return select(table, wanted, start, end)
 

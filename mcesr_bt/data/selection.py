@@ -86,5 +86,5 @@ def select(
         index=pd.DatetimeIndex(chosen.index[rows].to_numpy("datetime64[ns]"), name="date"),
         columns=list(chosen.columns[filled]),
     )
-    table.attrs["source"] = source
+    table.attrs.update(prices.attrs, source=source)
     return table

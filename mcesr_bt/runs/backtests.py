@@ -49,7 +49,7 @@ def backtest(
         "next" trades at the price of the bar after the decision, and "close" at the decision's
         own. The default is "next" for daily bars and "close" for coarser ones.
     params
-        The strategy's params.
+        The strategy's params. On prices compounded from returns, `fractional` defaults to True.
     """
     prices = as_prices(prices)
     settings: dict[str, Any] = {
@@ -69,6 +69,9 @@ def run_in_cerebro(
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker = broker
     add_prices(cerebro, prices)
+    if prices.attrs.get("compounded"):
+        # Such prices are no share's, and after decades one "share" would cost half the account.
+        params = {"fractional": True} | params
     cerebro.addstrategy(class_of(strategy), **params)
     cerebro.addanalyzer(Performance)  # it keeps the ledger
     (finished,) = cerebro.run()

@@ -188,3 +188,15 @@ def test_todays_shares_on_intraday_prices():
     hourly = random_prices(3, 24 * 12, freq="h", risk=0.002)
     today = decide_today(hourly, "equal", 30_000, lookback=5, frequency="daily")
     assert today["shares"] == (9_950 // hourly.iloc[-1]).to_dict()
+
+
+def test_prices_compounded_from_returns_are_traded_in_fractions(tmp_path):
+    returns = random_prices(3, 400, freq="MS", start="1980-01-01", drift=0.025).pct_change()
+    returns.iloc[1:].to_csv(tmp_path / "returns.csv", index_label="Date")
+    prices = read_prices(tmp_path / "returns.csv", returns_unit="decimal", start="2010")
+    assert prices.min(axis=None) > 1e5
+    result = backtest(prices, "equal", lookback=4, cash_buffer=0)
+    np.testing.assert_allclose(
+        result.returns, returns.mean(axis=1)[result.returns.index], atol=1e-9
+    )
+    assert backtest(prices, "equal", lookback=4, fractional=False).event_counts["small-account"]

@@ -89,7 +89,6 @@ CLOCK = re.compile(
 FILLER = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[年月日년월일']"
 )
-ORDERS = ("dmy", "mdy", "ymd")
 Readings = tuple[datetime.date | None, ...]
 NO_DATE: Readings = (None, None, None)
 
@@ -111,7 +110,7 @@ def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date
 
 @functools.lru_cache(maxsize=1 << 16)
 def dates(cell: str) -> Readings:
-    """The day as written, under each of ORDERS. The time and its zone are passed over."""
+    """The day as written: day first, month first, and year first. Any time is passed over."""
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:80])).lower().strip()
     text = FILLER.sub(" ", CLOCK.sub(" ", unicodedata.normalize("NFC", text))).strip()
     if re.fullmatch(r"\d+(\.0+)?", text, re.ASCII) and not re.fullmatch(r"\d{4}\.0\d", text):

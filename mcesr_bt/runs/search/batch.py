@@ -42,7 +42,7 @@ def run_batch(
 
 
 def _keys(prices: pd.DataFrame, trials: Sequence[Trial]) -> dict[int, str]:
-    shared, keys = fingerprint([environment(), prices]), {}
+    shared, keys = fingerprint([environment(), prices, prices.attrs.get("compounded")]), {}
     for number, (strategy, keywords) in enumerate(trials):
         if shared and (key := fingerprint([shared, strategy, sorted(keywords.items())])):
             keys[number] = key
