@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.legs import Leg, Sizer, legs_between
 from mcesr_bt.trading.logbook import Logbook
@@ -49,7 +49,7 @@ class Executor:
         self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
         self.exits: set[int] = set()  # silent assets, to be sold on their next bar
         self.refusals: Counter[int] = Counter()
-        self._silent = np.zeros(len(market.names), dtype=bool)
+        self._silent: Mask = np.zeros(len(market.names), dtype=bool)
         self._is_first_round = False
 
     def aim(self, weights: Array) -> None:

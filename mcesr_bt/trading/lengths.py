@@ -31,12 +31,11 @@ class BarLengths:
 
     @property
     def shortest(self) -> str:
-        ranks = self._ranks()
-        return FREQUENCIES[ranks.min(where=ranks >= 0, initial=max(ranks.max(), 0))]
+        return FREQUENCIES[min(set(self._ranks().tolist()) - {-1}, default=0)]
 
     @property
     def longest(self) -> str:
-        return FREQUENCIES[max(self._ranks().max(), 0)]
+        return FREQUENCIES[max(0, *self._ranks().tolist())]
 
     @property
     def carry(self) -> int:

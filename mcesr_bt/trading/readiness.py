@@ -132,7 +132,7 @@ class Readiness:
             return True
         # The package's own feed knows the dates on which its asset has no price.
         is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamps.max()
-        return is_covered or (is_silent and len(feed) > 0)
+        return bool(is_covered or (is_silent and len(feed) > 0))
 
     def _note_oddities(self) -> None:
         first_day = self._window.sample().days[0] if self._oddities else 0

@@ -45,7 +45,8 @@ def read_frame(
     else:
         values = as_prices(table, columns, values, notes)
 
-    codes, tickers = np.zeros(len(days), dtype=int), [""]
+    codes: np.ndarray = np.zeros(len(days), dtype=int)
+    tickers = [""]
     if layout.ticker is not None:
         codes, tickers = read_tickers(table, layout.ticker)
     keys, values = one_per_key(table, days.astype(int) * len(tickers) + codes, values, options)
