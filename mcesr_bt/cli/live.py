@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import os
+import re
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import click
@@ -15,7 +16,7 @@ import click
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
 from mcesr_bt.cli.output import json_flag, print_json, printable
 from mcesr_bt.cli.params import strategy_params, with_rates
-from mcesr_bt.errors import InputError, check_choice
+from mcesr_bt.errors import DataError, InputError, check_choice
 
 STALE = 3  # the exit status
 OWN_SETTINGS = {"local": ("cash", "commission", "fill"), "alpaca": ("capital", "feed")}
@@ -36,6 +37,7 @@ RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 @click.option("--wait", type=float, metavar="SECONDS", help="For an asset's late price. [60]")
 @click.option("--poll", type=float, metavar="SECONDS", help="Between readings. [files 2, else 60]")
 @names("--forget", help="Return these remembered settings to their defaults.")
+@names("--settle", help="Close these holdings at their last price, or as NAME=PRICE.")
 @strategy_params()
 @price_input
 @json_flag
@@ -44,6 +46,7 @@ def live(
     source: PriceSource,
     params: dict[str, Any],
     forget: list[str],
+    settle: list[str],
     once: bool,
     as_of: str | None,
     dry_run: bool,
@@ -68,7 +71,8 @@ def live(
             click.echo(printable(("(dry run) " if dry_run else "") + line), err=as_json)
 
         exists = os.path.exists(os.path.expanduser(account))
-        stored = read_account(account).settings if exists else {}
+        before = read_account(account) if exists else None
+        stored, held = (before.settings, before.positions) if before else ({}, {})
         given = params | {name: value for name, value in options.items() if value is not None}
         stored = _without(stored, forget)
         settings, source = _settings(stored, given), _source(stored, source)
@@ -78,6 +82,7 @@ def live(
             account,
             dry_run=dry_run,
             announce=say,
+            settle=dict(map(_name_and_price, settle)),
             remember={name: settings.get(name) for name in ("rates", "max_age")}
             | {"source": dataclasses.asdict(source)},
             **{name: settings[name] for name in OWN_SETTINGS[kind] if name in settings},
@@ -85,7 +90,10 @@ def live(
         timing = {name: settings[name] for name in ("max_age", "wait") if name in settings}
         with contextlib.closing(broker):
             reader = _reader(source, broker if kind == "alpaca" else None)
-            feeds = add_live_prices(cerebro, reader, once=once, as_of=as_of, poll=poll, **timing)
+            with _naming_a_way_out(held if kind == "local" and source.tickers else ()):
+                feeds = add_live_prices(
+                    cerebro, reader, once=once, as_of=as_of, poll=poll, **timing
+                )
             cerebro.addstrategy(class_of(rule), **with_rates(params_for(rule, settings)))
             cerebro.run()
         say(balance(broker.statement))
@@ -95,10 +103,36 @@ def live(
             raise click.exceptions.Exit(STALE)
 
 
+def _name_and_price(text: str) -> tuple[str, float | None]:
+    """Yahoo has symbols such as GC=F, so only a number counts as a price."""
+    name, _, price = text.rpartition("=")
+    try:
+        return (name, float(price)) if name else (text, None)
+    except ValueError:
+        return text, None
+
+
+@contextlib.contextmanager
+def _naming_a_way_out(held: Collection[str]) -> Iterator[None]:
+    """A download fails whole for one delisted ticker, which may be held."""
+    try:
+        yield
+    except DataError as error:
+        words = {word.rstrip(".") for word in re.split(r"[\s,:]+", str(error))}
+        if not (gone := [name for name in held if name in words]):
+            raise
+        raise DataError(
+            f"{error} If {gone[0]} is gone for good, give --tickers without it, and close the "
+            f"holding with --settle {gone[0]}, or --settle {gone[0]}=PRICE."
+        ) from None
+
+
 def _without(stored: dict[str, Any], flags: list[str]) -> dict[str, Any]:
     """The remembered settings, less those of these flags."""
     kept, source = dict(stored), dict(stored.get("source", {}))
-    places = {name: (kept, name) for name in kept.keys() - {"source", "assets", "broker"}}
+    places = {
+        name: (kept, name) for name in kept.keys() - {"source", "assets", "broker", "fill_used"}
+    }
     places |= {SPANS.get(n, n): (source, n) for n in source.keys() - {"files", "tickers"}}
     for name in (flag.replace("-", "_") for flag in flags):
         check_choice("remembered setting", name, sorted(places))

@@ -6,7 +6,8 @@ import array
 import bisect
 import math
 import statistics
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,13 +18,7 @@ from mcesr_bt.trading.periods import to_index
 
 MARKS = 21  # closes remembered per asset
 NOISE = 1e-6  # sources that adjust in single precision never give the same close twice
-
-
-class Adjustment(NamedTuple):
-    """An old share is `factor` new ones. From the stamp `since`, the prices were already new."""
-
-    factor: float
-    since: float
+ROUNDING = 1e-3  # ratios that are closer than this belong to one adjustment
 
 
 def marks_of(feed: Any) -> list[tuple[float, float]]:
@@ -41,22 +36,47 @@ def close_at(feed: Any, stamp: float) -> float | None:
     return None
 
 
-def adjustment_of(feed: Any, marks: list[tuple[float, float]]) -> Adjustment | None:
-    """How the marked closes have changed, or None if the feed has none of their dates.
+class Adjustment:
+    """How many new shares an old one is, by the date on which it was traded.
 
-    An adjustment moves all earlier closes alike, and a correction only one: hence the median.
+    That is the date's old close over its new one. It differs between dates if the source has
+    adjusted late, as some trades were then in new shares already.
     """
-    ratios = {stamp: old / new for stamp, old in marks if (new := close_at(feed, stamp))}
-    if not ratios:
-        return None
-    factor, since = float(f"{statistics.median_low(ratios.values()):.13g}"), math.inf
-    if abs(factor - 1) < NOISE:
-        return Adjustment(1.0, since)
-    for stamp in reversed(ratios):
-        if abs(ratios[stamp] - 1) >= NOISE:
-            break
-        since = stamp
-    return Adjustment(factor, since)
+
+    def __init__(
+        self, feed: Any, marks: Sequence[Sequence[float]], older: Sequence[Sequence[float]]
+    ) -> None:
+        """`marks` are the stamps and closes of the latest bars, and `older` those of any others."""
+        ratios = _ratios(feed, marks)
+        self.is_known = bool(ratios)
+        has_moved = self.is_known and abs(statistics.median(ratios.values()) - 1) >= NOISE
+        for stamp, ratio in _ratios(feed, older).items():
+            # If only the recent rows were replaced, the others say nothing.
+            if stamp < marks[0][0] and not (has_moved and abs(ratio - 1) < NOISE):
+                ratios[stamp] = ratio
+        self._stamps = sorted(ratios)
+        self._factors = _steps([ratios[stamp] for stamp in self._stamps])
+
+    def factor(self, stamp: float = math.inf) -> float:
+        """That of the next known date, or else of the last."""
+        return self._factors[min(bisect.bisect_left(self._stamps, stamp), len(self._stamps) - 1)]
+
+
+def _ratios(feed: Any, closes: Sequence[Sequence[float]]) -> dict[float, float]:
+    return {stamp: old / new for stamp, old, *_ in closes if (new := close_at(feed, stamp))}
+
+
+def _steps(ratios: list[float]) -> list[float]:
+    """The ratios without rounding noise, and without lone ones, which are corrections."""
+    padded = [*ratios[:1], *ratios, 1.0]
+    runs: list[list[float]] = []
+    for place in range(len(ratios)):
+        ratio = sorted(padded[place : place + 3])[1]
+        if not runs or abs(ratio / runs[-1][0] - 1) > ROUNDING:
+            runs.append([])
+        runs[-1].append(ratio)
+    levels = [(float(f"{statistics.median_low(run):.13g}"), len(run)) for run in runs]
+    return [1.0 if abs(level - 1) < NOISE else level for level, n in levels for _ in range(n)]
 
 
 def restate_history(feeds: list[Any], table: pd.DataFrame) -> None:

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import logging
-import math
 import os
 from typing import Any
 
 import backtrader as bt
 
 from mcesr_bt.errors import DataError, InputError, check_choice
-from mcesr_bt.live import state
+from mcesr_bt.live import lots, state
+from mcesr_bt.live.account.settling import settle_for_cash
 from mcesr_bt.live.account.tickets import Ticket
-from mcesr_bt.live.adjustments import Adjustment, adjustment_of, close_at, marks_of
+from mcesr_bt.live.adjustments import Adjustment, close_at, marks_of
 from mcesr_bt.live.paper import PaperBroker
 from mcesr_bt.runs.broker import StockBroker
 
@@ -30,6 +30,8 @@ class LocalBroker(PaperBroker, StockBroker):
         A share of each trade's amount: 0.001 is 0.1%.
     fill
         "next" or "close", as for `backtest`. Either way a fill is booked with the next bar.
+    settle
+        Holdings to close for cash before the run, as {asset: price}. None is the last price.
     dry_run
         Work on a copy of the account, and leave the file as it is.
     announce
@@ -49,6 +51,7 @@ class LocalBroker(PaperBroker, StockBroker):
 
     def start(self) -> None:
         super().start()
+        self._restatements = -1  # of the streams, when the past closes were last compared
         self._get_value()
 
     def next(self) -> None:
@@ -65,6 +68,12 @@ class LocalBroker(PaperBroker, StockBroker):
         if order.ref in self._open and order.alive():
             self._open[order.ref][1].details["checked"] = order.status != order.Submitted
         super().notify(order)
+        for bit in self.notifs[-1].executed.iterpending():
+            close = close_at(order.data, bit.dt) or bit.price
+            self._lots(self._names[id(order.data)]).append([bit.dt, close, float(bit.size)])
+
+    def _lots(self, name: str) -> lots.Lots:
+        return self._books.state.setdefault("lots", {}).setdefault(name, [])
 
     def _opening_value(self) -> float:
         return self.p.cash
@@ -96,7 +105,10 @@ class LocalBroker(PaperBroker, StockBroker):
         is_coarse = min(feed._timeframe for feed in self._feeds.values()) > bt.TimeFrame.Days
         fill = self.p.fill or ("close" if is_coarse or self.p.coc else "next")
         self.p.coc = fill == "close"
-        return {"cash": cash, "commission": self.comminfo[None].p.commission, "fill": fill}
+        for name, price in self._settle.items() if books.is_open else ():
+            settle_for_cash(books, name, price)
+        commission = self.comminfo[None].p.commission
+        return {"cash": cash, "commission": commission, "fill": self.p.fill, "fill_used": fill}
 
     def _reopen(self, order: Any, ticket: Ticket) -> None:
         order.exectype = order.ExecType(ticket.details["type"])
@@ -107,9 +119,11 @@ class LocalBroker(PaperBroker, StockBroker):
     def _on_bar(self) -> None:
         if not self._books.is_open:
             return
-        for name, marks in self._books.state["marks"].items():
-            if name in self._feeds and marks:
-                self._follow_adjustment(name, marks)
+        if (count := sum(s.restatements for s in self._streams)) != self._restatements:
+            self._restatements = count
+            for name, marks in self._books.state["marks"].items():
+                if name in self._feeds and marks:
+                    self._follow_adjustment(name, marks)
         if self._now > self._books.state["traded_through"]:
             StockBroker.next(self)
         self._get_value()
@@ -118,44 +132,48 @@ class LocalBroker(PaperBroker, StockBroker):
         """Keep the shares' worth when their past prices are rewritten."""
         feed = self._feeds[name]
         orders = [(order, ticket) for order, ticket in self._open.values() if order.data is feed]
-        adjustment = adjustment_of(feed, marks)
-        if adjustment is None:
+        adjustment = Adjustment(feed, marks, self._lots(name))
+        if not adjustment.is_known:
             if orders or (feed in self.positions and self.positions[feed].size):
                 raise DataError(
                     f"The prices of {name} lack the dates on which the account last saw it, up to "
                     f"{feed.num2date(marks[-1][0]):%Y-%m-%d}, so a split would go unseen. "
-                    "Put those rows back."
+                    f"Put those rows back, or close the holding: --settle {name} (settle=)."
                 )
+            self._lots(name).clear()
             return
         for order, ticket in orders:
-            factor = adjustment.factor if order.created.dt < adjustment.since else 1.0
+            factor = adjustment.factor(order.created.dt)
             price = close_at(feed, order.created.dt) or ticket.price / factor
             if (factor, price) != (1.0, ticket.price):
                 ticket.size = order.size = order.executed.remsize = order.size * factor
                 ticket.price = order.created.price = order.created.pclose = price
                 self._books.enter_ticket(ticket)
-        if adjustment.factor != 1:
-            self._rescale_holding(name, adjustment)
-
-    def _rescale_holding(self, name: str, adjustment: Adjustment) -> None:
-        (factor, since), feed = adjustment, self._feeds[name]
-        held = self.positions.get(feed, bt.Position())
-        old_shares = held.size
-        if since < math.inf:  # The source adjusted late, and some trades were in new shares.
-            day = str(feed.num2date(since).date())
-            fills = self._books.journal.rows("fills", "asset = ? AND date >= ?", name, day)
-            old_shares = round(held.size - sum(fill["size"] for fill in fills), 9)
-        size = old_shares * factor + (held.size - old_shares)
-        if self._engine is not None and since < math.inf:
-            state.credit(self._engine, name, size - held.size)
-        elif self._engine is not None:
-            state.rescale(self._engine, name, factor)
-        if old_shares:
+        self._rescale_holding(
+            name, adjustment.factor(), lots.restate(self._lots(name), feed, adjustment)
+        )
+        for stamp in lots.lost_jumps(self._lots(name), feed):
             message = (
-                f"The past prices of {name} were divided by {factor:.6g}, as for a split or a "
-                f"dividend, so {held.size:,.10g} shares become {size:,.10g}."
+                f"The prices of {name} no longer have {feed.num2date(stamp):%Y-%m-%d}, after which "
+                "it jumped. If that was an unadjusted split, the value is wrong by it."
             )
-            self._books.note("adjusted", message, logging.INFO)
+            self._books.note("prices", message)
+
+    def _rescale_holding(self, name: str, factor: float, extra: float) -> None:
+        """`extra` shares are due where the source has adjusted late."""
+        held = self.positions.get(self._feeds[name], bt.Position())
+        size = held.size * factor + extra
+        if self._engine is not None and factor != 1:
+            state.rescale(self._engine, name, factor)
+        if self._engine is not None and extra:
+            state.credit(self._engine, name, extra)
+        if size != held.size:
+            how = "adjusted late" if extra else f"divided by {factor:.6g}"
+            message = (
+                f"The past prices of {name} were {how}, as for a split or a dividend, so "
+                f"{held.size:,.10g} shares become {size:,.10g}."
+            )
+            self._books.note("adjusted", message, logging.WARNING if extra else logging.INFO)
             cost = held.price * held.size / size if held.size * size > 0 else self._price(name)
             self._hold(name, size, cost)
 
@@ -167,5 +185,12 @@ class LocalBroker(PaperBroker, StockBroker):
         return next(close for ago in range(len(feed)) if (close := feed.close[-ago]) > 0)
 
     def _save(self) -> None:
-        self._books.state["marks"] = {name: marks_of(feed) for name, feed in self._feeds.items()}
-        self._books.enter_value(self._books.today, self._worth(), self.cash)
+        books = self._books
+        books.state["marks"] = marks = {name: marks_of(feed) for name, feed in self._feeds.items()}
+        books.state["lots"] = {name: self._lots(name) for name in self._feeds}
+        for name in self._holdings():
+            lots.watch_jump(self._lots(name), marks[name])
+        for name in books.state.get("engine", {}).get("exits", ()):
+            remedy = f"If {name} gets no more prices, close it with --settle {name} (settle=)."
+            books.note_of_prices(logging.WARNING, remedy)
+        books.enter_value(books.today, self._worth(), self.cash)

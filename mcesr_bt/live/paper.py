@@ -11,13 +11,14 @@ from typing import Any
 import backtrader as bt
 
 from mcesr_bt.errors import InputError, check_choice, check_flag
-from mcesr_bt.live import state
+from mcesr_bt.live import hindsight, state
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.journal import Journal
 from mcesr_bt.live.account.settings import settings_of
+from mcesr_bt.live.account.settling import checked_prices
 from mcesr_bt.live.account.statement import Statement
 from mcesr_bt.live.account.tickets import Ticket
-from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade
+from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade, try_out
 from mcesr_bt.report.plain import plain
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.feeds import assets_of
@@ -33,7 +34,7 @@ class PaperBroker(bt.BrokerBase):
     "traded_through", the last one on which the strategy could trade.
     """
 
-    params: dict[str, Any] = {"dry_run": False, "announce": None, "remember": None}
+    params: dict[str, Any] = {"dry_run": False, "announce": None, "remember": None, "settle": None}
     name: str  # in the settings
     statement: Statement  # the account as the last run left it, even a dry one
 
@@ -54,13 +55,16 @@ class PaperBroker(bt.BrokerBase):
         self.startingcash, self.cash = values[0], values[-1]
         self._open: dict[int, tuple[Any, Ticket]] = {}
         self._stamps: list[float] = []
-        self._is_resumed = self._is_trading = self._has_changed = False
+        self._is_live = self._is_resumed = self._is_trading = self._has_changed = False
         self._heartbeats = Heartbeat(self._attach), Heartbeat(self._between_bars)
         self.cerebro.addstore(self._heartbeats[0])
 
     def stop(self) -> None:
         self.cerebro.stores[:] = [s for s in self.cerebro.stores if s not in self._heartbeats]
         if self._journal is not None:
+            self._keep_settings()
+            if self._settings != self._books.settings:
+                log.warning("The new settings could not be checked yet. Give them again.")
             self._commit()
             self.statement = Statement.of(self._journal)
         self.close()
@@ -100,6 +104,8 @@ class PaperBroker(bt.BrokerBase):
         self._has_changed = True
 
     def _between_bars(self) -> None:
+        if self._is_live:
+            self._keep_settings()
         # Missed days share one transaction, as each would wait for the disk.
         if self._has_changed and not self._is_live:
             self._enter()
@@ -119,7 +125,8 @@ class PaperBroker(bt.BrokerBase):
         self._journal = (Journal.copy_of if self.p.dry_run else Journal.locked)(self._path)
         self._books = books = Books(self._journal, self.p.announce or log.info)
         try:
-            check_can_resume(books, self.name, self._feeds, self._streams)
+            self._settle = checked_prices(self.p.settle, books)
+            check_can_resume(books, self.name, self._feeds, self._streams, self._settle)
             own = self._load()
         except BaseException:
             self.close()
@@ -133,8 +140,16 @@ class PaperBroker(bt.BrokerBase):
             if "engine" in books.state:
                 state.restore(self._engine, books.state["engine"])
         given = {"assets": list(self._feeds), "broker": self.name, **own, **(self.p.remember or {})}
-        books.enter_settings(settings_of(self._strategy) | plain(given))
-        books.commit()
+        self._settings = settings_of(self._strategy) | plain(given)
+        self._is_untried = books.is_open and self._settings != books.settings
+
+    def _keep_settings(self) -> None:
+        """Called only once the newest bar is through, so that a refused setting is not stored."""
+        if self._has_checked_settings():
+            self._books.enter_settings(self._settings)
+
+    def _has_checked_settings(self) -> bool:
+        return True
 
     def _resume(self) -> None:
         """Take up the positions and the open orders, now that the feeds have their prices."""
@@ -142,7 +157,7 @@ class PaperBroker(bt.BrokerBase):
         if self._books.is_open:
             self.cash = self._books.state["cash"]
         for row in self._books.journal.rows("positions"):
-            if row["size"]:
+            if row["size"] and row["asset"] in self._feeds:
                 self._hold(row["asset"], row["size"], row["cost"])
         for ticket in self._books.open_tickets():
             kind = bt.BuyOrder if ticket.size > 0 else bt.SellOrder
@@ -161,7 +176,13 @@ class PaperBroker(bt.BrokerBase):
 
     def _may_trade(self) -> bool:
         """Asked on a live bar. One that an earlier run has traded on is not traded on again."""
+        if self._engine is not None and self._is_untried:
+            try_out(self._engine)
+            self._is_untried = False
         if self._is_resumed and self._now > self._traded_before and self._prepare():
+            if self._engine is not None and self._books.is_open:
+                hindsight.drop_needless_exits(self._engine, self._books, self._streams)
+                hindsight.note_missed_oddities(self._engine, self._books)
             self._books.state["traded_through"] = self._now
             self._is_trading = self._has_changed = True
         return self._is_trading

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import backtrader as bt
@@ -26,7 +26,11 @@ def check_run(cerebro: Any) -> Any:
 
 
 def check_can_resume(
-    books: Books, broker: str, feeds: Mapping[str, Any], streams: Iterable[Stream]
+    books: Books,
+    broker: str,
+    feeds: Mapping[str, Any],
+    streams: Iterable[Stream],
+    settled: Collection[str],
 ) -> None:
     if not books.is_open:
         return
@@ -50,12 +54,22 @@ def check_can_resume(
             )
     needed = {ticket.asset for ticket in books.open_tickets()}
     if broker == "local":  # at Alpaca, they become outside positions
-        needed |= {row["asset"] for row in books.journal.rows("positions")}
+        needed |= {row["asset"] for row in books.journal.rows("positions", "size")}
+        needed -= {*settled}
     if missing := sorted(needed - feeds.keys()):
+        remedy = " until they have ended"
+        if broker == "local":
+            remedy = f", or close it at its last price: --settle {missing[0]} (settle=)"
         raise DataError(
             f"The account has shares or open orders in {listing(missing)}, which the prices lack. "
-            f"Put that back. To be rid of an asset, first sell it: --group out {missing[0]} 0 0."
+            f"Put that back{remedy}."
         )
+
+
+def try_out(engine: Engine) -> None:
+    """Raise now what the next rebalance would, as for rates that miss the window."""
+    if engine.logbook.ruined is None:
+        engine.decider.decide()
 
 
 def follow(engine: Engine, order: Any, ticket: Ticket) -> None:

@@ -21,7 +21,8 @@ def balance(statement: Statement) -> str:
     waiting = len(statement.open_orders)
     orders = f" Open orders: {waiting}." if waiting else ""
     if waiting and statement.settings["broker"] == "local":
-        at = "the close of their own bar" if statement.settings["fill"] == "close" else "its price"
+        is_at_close = statement.settings["fill_used"] == "close"
+        at = "the close of their own bar" if is_at_close else "its price"
         orders += f" They are booked when the next bar comes, at {at}."
     return (
         f"Value {cents(statement.value)} on {statement.date}, cash {cents(statement.cash)}.{orders}"

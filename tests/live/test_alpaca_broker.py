@@ -221,7 +221,7 @@ def test_splits_deposits_and_others_trades_are_no_gain(stand_in, trade, gateway,
     stand_in.book.cash += 7000
     got = trade(broker={"capital": capital})
     assert got.positions == stand_in.book.positions
-    assert got.value == opening.value + (7000 if capital is None else 0)
+    assert got.value == opening.value + (7000 if capital is None else -5000)
     assert got.growth.iloc[-1] == pytest.approx(1)
     assert len(stand_in.book.orders) == 3
 

@@ -52,6 +52,7 @@ class Books:
     def note_of_prices(self, level: int, message: str) -> None:
         """Pass on a remark of the price source, unless an earlier run has."""
         if message not in self.told:
+            self.told.add(message)
             self.note("prices", message, level)
 
     def enter_settings(self, settings: dict[str, Any]) -> None:

@@ -9,21 +9,24 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.errors import InputError, check_number
 from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.alpaca import goals, sleeve
-from mcesr_bt.live.alpaca.dispatch import QueueingBroker
+from mcesr_bt.live.alpaca.dispatch import QueueingBroker, what_is_left
 from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.history import FIRST_DAY, DailyCloses
 from mcesr_bt.live.alpaca.prices import check_symbols
 from mcesr_bt.live.alpaca.rules import Snapshot
+from mcesr_bt.live.alpaca.splits import Splits
 
 log = logging.getLogger("mcesr_bt")
 
 IDLE_PAUSES = 30  # of the gateway's backoff, between looks at a closed market
+WEEK = dt.timedelta(weeks=1)
 
 
 class AlpacaBroker(QueueingBroker):
@@ -40,6 +43,9 @@ class AlpacaBroker(QueueingBroker):
         Alpaca's data feed: "sip" or "iex".
     patience
         Seconds for which a run with `once` waits for its orders to fill.
+    settle
+        Holdings to count afresh, as {symbol: price}: the shares in the books go out at that
+        price, or with None at their last, and Alpaca's come in.
     dry_run, announce, remember
         As for `LocalBroker`.
     """
@@ -63,6 +69,7 @@ class AlpacaBroker(QueueingBroker):
     def init(self) -> None:
         super().init()
         self._prices: dict[str, float] = {}
+        self._dropped: dict[str, tuple[Any, float]] = {}  # held, until the next reconciling
         self._needs_reconciling = self._is_working = False
         self._next_look = self._deadline = 0.0
         self._said = ""
@@ -73,9 +80,8 @@ class AlpacaBroker(QueueingBroker):
 
     def stop(self) -> None:
         if self._journal is not None and self._open and not self.p.dry_run:
-            log.warning(
-                "%d orders are still open. The next run goes on with them.", len(self._open)
-            )
+            tickets = [ticket for _, ticket in self._open.values()]
+            log.warning("%s", what_is_left(tickets))
         super().stop()
         self.gateway.close()
 
@@ -92,8 +98,15 @@ class AlpacaBroker(QueueingBroker):
 
     def _load(self) -> dict[str, Any]:
         sleeve.check_account(self._books, self.gateway.account())
-        sleeve.release_dropped(self._books, self._feeds)
-        self._prices = {row["asset"]: row["price"] for row in self._books.journal.rows("positions")}
+        if self.p.capital and not self._books.is_open:  # it may not open in this run
+            snapshot = Snapshot(self.gateway, self._feeds)
+            sleeve.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital)
+        self._prices = self._books.state.get("prices", {})
+        self._dropped = {
+            row["asset"]: (bt.Position(row["size"], row["cost"]), row["price"])
+            for row in self._books.journal.rows("positions")
+            if row["asset"] not in self._feeds
+        }
         self._is_once = any(stream.once for stream in self._streams)
         for stream in self._streams:
             stream.is_busy = lambda: self._is_working and time.monotonic() < self._deadline
@@ -106,11 +119,15 @@ class AlpacaBroker(QueueingBroker):
 
     def _on_bar(self) -> None:
         is_first = self._snapshot is None and self._books.is_open
+        if is_first:  # Until the books have been reconciled, the run may yet be refused.
+            self._has_changed = False
         if is_first or self._is_live:
             self._needs_reconciling, self._next_look = self._books.is_open, 0.0
 
     def _between_bars(self) -> None:
         has_traded = self._is_trading
+        if self._is_live:
+            self._keep_settings()
         self._commit()
         if has_traded or self._open or self._needs_reconciling:
             self._attempt(self._work)
@@ -136,7 +153,9 @@ class AlpacaBroker(QueueingBroker):
         """Take the queue as far as it goes now, and say whether it is empty."""
         self._is_working = False
         while self._follow(clock := self.gateway.clock()):
-            if self._needs_reconciling:
+            # A split may have come overnight, and must be booked before any fill in new shares.
+            is_old = self._snapshot and self._snapshot.clock.now.date() < clock.now.date()
+            if self._needs_reconciling or (is_old and clock.is_open):
                 self._reconcile()
             if not self._open:
                 if self._engine is not None and self._snapshot is not None:
@@ -154,8 +173,13 @@ class AlpacaBroker(QueueingBroker):
 
     def _reconcile(self) -> Snapshot:
         snapshot = Snapshot(self.gateway, self._feeds)
-        held = {name: self.getposition(feed) for name, feed in self._feeds.items()}
-        self.cash = sleeve.reconciled_cash(self._books, snapshot, self.cash, held, self.p.capital)
+        books = self._books
+        start = min(f.datetime.date(0) if len(f) else books.today for f in self._feeds.values())
+        splits = Splits(self.gateway, self._feeds, books.state.get("marks", {}), start - 2 * WEEK)
+        changes = sleeve.changes_of(self._holdings(), snapshot, splits, self._settle)
+        self.cash = sleeve.reconciled_cash(books, snapshot, self.cash, changes, self.p.capital)
+        books.state |= {"marks": splits.marks, "prices": snapshot.prices}
+        self._dropped, self._settle = {}, {}
         for name in self._feeds:
             real = snapshot.positions.get(name)
             self._hold(name, *((real.qty, real.entry_price) if real else (0.0, 0.0)))
@@ -178,7 +202,10 @@ class AlpacaBroker(QueueingBroker):
         if must_wait and not (clock := self.gateway.clock()).is_open:
             if is_due:
                 opens = f"{clock.next_open:%Y-%m-%d %H:%M}"
-                self._say(f"The market is closed, so trading is left until {opens} in New York.")
+                need = " What is due needs a run in market hours, after 09:50." * self._is_once
+                self._say(
+                    f"The market is closed, so trading is left until {opens} in New York.{need}"
+                )
             return False
         if any("sent" in ticket.details for _, ticket in self._open.values()):
             return False
@@ -198,6 +225,12 @@ class AlpacaBroker(QueueingBroker):
             self._books.state["sized_at"] = self._prices
         self._said = ""
         return True
+
+    def _has_checked_settings(self) -> bool:
+        return self._snapshot is not None or not self._books.is_open
+
+    def _holdings(self) -> dict[str, tuple[Any, float]]:
+        return super()._holdings() | self._dropped
 
     def _price(self, name: str) -> float:
         return self._prices.get(name) or self._feeds[name].close[0]

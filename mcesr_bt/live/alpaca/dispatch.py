@@ -19,6 +19,20 @@ from mcesr_bt.live.paper import PaperBroker
 ENDINGS = {"rejected": bt.Order.Rejected, "expired": bt.Order.Expired}
 
 
+def what_is_left(tickets: list[Ticket]) -> str:
+    """What becomes of the orders that are open at the end of a run."""
+    unsent = [ticket for ticket in tickets if "sent" not in ticket.details]
+    words = []
+    if sent := len(tickets) - len(unsent):
+        words.append(f"Orders still open at Alpaca: {sent}. The next run goes on with them.")
+    if unsent:
+        words.append(
+            f"Orders not sent: {len(unsent)}. They need a run in market hours on "
+            f"{unsent[0].details['session']}, after 09:50 in New York, and otherwise expire."
+        )
+    return " ".join(words)
+
+
 class QueueingBroker(PaperBroker):
     """A ticket's details hold its "session", and from before it is sent, the shares "sent"."""
 

@@ -118,19 +118,21 @@ class Gateway:
         """
         return self._last_close().tz_localize(None).normalize()
 
-    def daily_closes(self, symbols: Iterable[str], start: dt.date | str) -> pd.DataFrame:
+    def daily_closes(
+        self, symbols: Iterable[str], start: dt.date | str, adjustment: str = "all"
+    ) -> pd.DataFrame:
         """Closes in dollars from the date `start` to `last_finished_day()`, a column per symbol.
 
         The index holds New York dates with no time zone, and a day without a bar is NaN. Closes
-        are adjusted for splits and dividends, so they change between calls and cannot size an
-        order. A symbol with no bars at all raises `DataError`.
+        are adjusted for splits and dividends, or with "split" for splits alone, so they change
+        between calls and cannot size an order. A symbol with no bars at all raises `DataError`.
         """
         names, first = prices.check_symbols(symbols), _midnight(start)
         # Bars are stamped at midnight, so this end leaves out a later day's unfinished one.
         end = self._last_close()
         if first > end:
             raise InputError(f"start is {first:%Y-%m-%d}, but the last close was {end:%Y-%m-%d}.")
-        closes = prices.adjusted_closes(self._data, self.feed, names, first, end)
+        closes = prices.adjusted_closes(self._data, self.feed, names, first, end, adjustment)
         return closes.loc[: end.tz_localize(None)]
 
     def latest_prices(self, symbols: Iterable[str]) -> dict[str, Trade]:

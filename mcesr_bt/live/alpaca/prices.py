@@ -38,10 +38,15 @@ def check_symbols(symbols: Iterable[str]) -> list[str]:
 
 
 def adjusted_closes(
-    data: Connection, feed: str, symbols: list[str], start: pd.Timestamp, end: pd.Timestamp
+    data: Connection,
+    feed: str,
+    symbols: list[str],
+    start: pd.Timestamp,
+    end: pd.Timestamp,
+    adjustment: str,
 ) -> pd.DataFrame:
     """Closes of the daily bars stamped from `start` to `end`, which both have a time zone."""
-    query = {"timeframe": "1Day", "adjustment": "all", "limit": BARS_PER_PAGE, "feed": feed}
+    query = {"timeframe": "1Day", "adjustment": adjustment, "limit": BARS_PER_PAGE, "feed": feed}
     query |= {"start": start.isoformat(), "end": end.isoformat()}
     pieces = defaultdict(list)
     for symbol, piece in _by_symbol(data, "/stocks/bars", "bars", read_closes, symbols, query):

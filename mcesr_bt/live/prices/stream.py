@@ -30,6 +30,7 @@ class Stream:
         self._wait, self._poll = check_number("wait", wait, 0), check_number("poll", poll, 0)
         self.feeds: list[Any] = []
         self.day = 0  # of the last row released
+        self.restatements = 0  # of the feeds' history
 
     def start(self) -> None:
         if self.day:  # the same Cerebro runs again
@@ -86,6 +87,7 @@ class Stream:
             return False
         if self._needs_restating:
             restate_history(self.feeds, self.source.table)
+            self.restatements += 1
         self.day, self._deadline, self._needs_restating = int(self._days[place]), None, False
         for feed, close in zip(self.feeds, self._rows[place].tolist(), strict=True):
             feed.receive(self.day, close, is_history)

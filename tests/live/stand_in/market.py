@@ -134,8 +134,9 @@ class Market:
         if self.now < self.hours(self.today)[1] + SIP_DELAY:
             # An unfinished bar is far from its close, so that using it shows.
             closes.loc[self.today :] *= 0.5
-        for name, day, factor, _ in self.actions:
-            if adjustment == "all" and name == symbol and self.hours(day)[0] <= self.now:
+        for name, day, factor, ratio in self.actions:
+            applies = adjustment == "all" or (adjustment == "split" and ratio != 1)
+            if applies and name == symbol and self.hours(day)[0] <= self.now:
                 closes.loc[: day - DAY] *= factor
         return closes.tz_localize(NEW_YORK).tz_convert("UTC")
 
