@@ -150,7 +150,7 @@ def run() -> list[tuple[str, str, float, str]]:
     }
     works = [ours, *(work for work, _ in peers.values())]
     # In turns, so that a busy spell slows all alike. The first round pays for the imports.
-    best = np.min([[seconds(work, prices) for work in works] for _ in range(4)], axis=0)
+    best = np.min([[seconds(work, prices) for work in works] for _ in range(7)], axis=0)
     title = "backtest(): 20 stocks, 2,520 days"
     rows = [
         (title, name, float(taken / best[0]), f"at least {target}")

@@ -76,7 +76,7 @@ def run() -> list[Row]:
 
         cases = {
             "read 500 assets by 5,000 days": (timings(small, 5), "at most 3"),
-            "read 5,000 assets by 5,000 days": (timings(large, 2), "at most 3"),
+            "read 5,000 assets by 5,000 days": (timings(large, 3), "at most 3"),
             "read 500,000 rows of date, ticker, close": (timings(folder / "long.csv"), "none"),
             "read a folder of 100 OHLCV files": (timings(folder / "bars"), "none"),
         }
@@ -84,10 +84,11 @@ def run() -> list[Row]:
             (work, "pandas.read_csv", ours / theirs, target)
             for work, ((ours, theirs), target) in cases.items()
         ]
-        (short, _), (long, _) = (times for times, _ in list(cases.values())[:2])
+        (short, their_short), (long, their_long) = (times for times, _ in list(cases.values())[:2])
         growth = peak_bytes(large) / peak_bytes(small)
     return [
         *rows,
         ("time to read 5,000 assets", "500 assets", long / short, "about 10"),
+        ("time for pandas.read_csv, 5,000 assets", "500 assets", their_long / their_short, "none"),
         ("memory to read 5,000 assets", "500 assets", growth, "about 10"),
     ]

@@ -79,7 +79,7 @@ class RebalancingStrategy(bt.Strategy):
 
     def limits(self, assets: Iterable[str]) -> dict[str, Any]:
         """The limits among these assets, as keywords for `gmv`, `mcesr` and the like."""
-        return self._engine.decider.targets.keywords(pd.Index(assets))
+        return self._engine.decider.targets.keywords(assets)
 
     def next(self) -> None:
         """A subclass that overrides this must call it."""
@@ -97,6 +97,10 @@ class RebalancingStrategy(bt.Strategy):
         self._engine = Engine(self)
         self._check_params()
         super()._start()
+
+    def _getminperstatus(self) -> int:
+        # Below 0 means that all feeds are past the warm-up, and asking each again takes time.
+        return self._minperstatus if self._minperstatus < -1 else super()._getminperstatus()
 
     def _stop(self) -> None:
         self._engine.finish()

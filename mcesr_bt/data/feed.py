@@ -68,9 +68,10 @@ class PriceFeed(bt.feeds.PandasData):
         if not self._in_bulk or datamaster is not None or self.tick_close is not None:
             super().advance(size, datamaster, ticks)
             return
+        count = self._dates.lencount + size
+        place = count - 1
         for line in self._buffers:
-            line._idx += size
-            line.lencount += size
+            line._idx, line.lencount = place, count
 
     def __len__(self) -> int:
         return self.lines.lines[0].lencount

@@ -80,11 +80,8 @@ def select(
         if assets:
             raise DataError(f"There is no price for {empty} on these dates. Change --assets.")
         log.warning("Left out, with no price on these dates: %s.", empty)
-    values = chosen.to_numpy(dtype=float)
-    table = pd.DataFrame(
-        values if rows.all() and filled.all() else values[np.ix_(rows, filled)],
-        index=pd.DatetimeIndex(chosen.index[rows].to_numpy("datetime64[ns]"), name="date"),
-        columns=list(chosen.columns[filled]),
-    )
+    table = (chosen if rows.all() and filled.all() else chosen.loc[rows, filled]).astype(float)
+    table.index = pd.DatetimeIndex(table.index.to_numpy("datetime64[ns]"), name="date")
+    table.columns = pd.Index(list(table.columns))
     table.attrs.update(prices.attrs, source=source)
     return table

@@ -99,7 +99,8 @@ def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.Da
     else:
         table = pd.DataFrame(values, getattr(returns, "axes", [None])[0], names, copy=True)
         cov = _custom(covariance, table)
-    return pd.Series(values.mean(axis=0), names), pd.DataFrame(cov, names, names)
+    mean = pd.Series(values.mean(axis=0), names, copy=False)
+    return mean, pd.DataFrame(cov, names, names, copy=not isinstance(covariance, str))
 
 
 def _custom(estimator: Any, returns: pd.DataFrame) -> Array:

@@ -149,7 +149,7 @@ class Engine:
     def _carry_out(self, decision: Decision) -> None:
         weights, today = decision.weights, self.market.today
         self.schedule.done(today)
-        targets = self.account.weights() if weights is None else weights.to_dict()
+        targets = self.account.weights() if weights is None else _by_name(weights)
         details = {"weights": targets, "rate": None, **decision.figures}
         # A day with several decisions needs their times to keep them apart.
         is_timed = self.market.intraday and self.schedule.period is None
@@ -157,7 +157,11 @@ class Engine:
         self.logbook.decide(when, details, decision.changes)
         if weights is None:
             return
-        aims = weights.reindex(self.decider.names, fill_value=0.0).to_numpy()
+        aims = np.array([targets.get(name, 0.0) for name in self.market.names])
         for kind, text in cautions(self._strategy.p, np.abs(aims).sum(), self.window, self.account):
             self.logbook.note_once(kind, today, text)
         self.executor.aim(aims)
+
+
+def _by_name(weights: pd.Series) -> dict[str, float]:
+    return dict(zip(weights.index.tolist(), weights.tolist(), strict=True))

@@ -23,8 +23,10 @@ class BarLengths:
         self._common = [0, 0, 0]
 
     def count_for_all(self, previous: int, day: int) -> None:
-        for row, first_day in enumerate(_first_days(day)):
-            self._common[row] += previous >= first_day
+        _, monday, first_of_month = _first_days(day)
+        self._common[0] += 1
+        self._common[1] += previous >= monday
+        self._common[2] += previous >= first_of_month
 
     def count(self, assets: Mask, previous: Days, day: int) -> None:
         self._own += (previous >= np.array(_first_days(day))[:, None]) & assets & (previous < day)

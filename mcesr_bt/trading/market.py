@@ -6,6 +6,7 @@ import bisect
 import datetime as dt
 import math
 from collections.abc import Sequence
+from operator import truediv
 from typing import Any
 
 import backtrader as bt
@@ -82,8 +83,9 @@ class Market:
         in_step = stamps.count(stamps[0]) == len(stamps) and not self._zones
         usual = in_step and self.complete and day > self.today
         if usual and min(closes) > 0 and sum(closes) < math.inf:  # the quick way for most bars
-            prices = np.array(closes)
-            self._watch_for_jumps(prices, day)
+            prices, ratios = np.array(closes), list(map(truediv, closes, self.prices.tolist()))
+            if max(ratios) >= JUMP or min(ratios) <= 1 / JUMP:
+                self._watch_for_jumps(prices, day)
             self.lengths.count_for_all(self.today, day)
             self.prices, self.today = prices, day
             self.stamps.fill(stamps[0])

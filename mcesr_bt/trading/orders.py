@@ -106,10 +106,8 @@ class FillGuard:
     """
 
     def __init__(self, feed: Any, after: float, lines: tuple[str, ...]) -> None:
-        self._feed, self._after, self._lines = feed, after, lines
+        self._clock, self._after = feed.lines.datetime, after
+        self._lines = [getattr(feed.lines, name) for name in lines]
 
     def __call__(self) -> bool:
-        lines = self._feed.lines
-        return lines.datetime[0] > self._after and all(
-            0 < getattr(lines, name)[0] < math.inf for name in self._lines
-        )
+        return self._clock[0] > self._after and all(0 < line[0] < math.inf for line in self._lines)

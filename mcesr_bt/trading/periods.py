@@ -62,8 +62,8 @@ def as_day(name: str, value: Any) -> int:
 
 
 def to_index(days: Days | Sequence[int]) -> pd.DatetimeIndex:
-    moments = (np.asarray(days, dtype=np.int64) - UNIX_EPOCH).astype("datetime64[D]")
-    return pd.DatetimeIndex(moments.astype("datetime64[us]"), name="date")
+    microseconds = (np.asarray(days, dtype=np.int64) - UNIX_EPOCH) * 86_400_000_000
+    return pd.DatetimeIndex(microseconds.view("datetime64[us]"), name="date", copy=False)
 
 
 def to_days(index: pd.DatetimeIndex) -> Days:

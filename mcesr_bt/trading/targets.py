@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,8 +23,9 @@ class Targets:
         self._region = limits.region(names)
         self._region.highest_mean(np.zeros(len(names)))  # refuses limits that contradict
 
-    def keywords(self, assets: pd.Index) -> dict[str, Any]:
-        return dict(vars(self._limits.among(assets)))
+    def keywords(self, assets: Iterable[str]) -> dict[str, Any]:
+        is_whole = assets is self._names
+        return dict(vars(self._limits if is_whole else self._limits.among(assets)))
 
     def region(self, universe: pd.Index) -> Region:
         """What the limits allow of these assets. Raises `LimitsError` if that is nothing."""
@@ -55,7 +56,7 @@ class Targets:
                 "Return a weight per column of returns, or a mapping from names to weights."
             )
         self._check(values, assets)
-        return pd.Series(values, assets)
+        return pd.Series(values, assets, copy=False)
 
     def _check(self, weights: Array, assets: pd.Index) -> None:
         if not np.isfinite(weights).all():

@@ -34,7 +34,9 @@ class Sample:
     def returns(self, names: pd.Index) -> pd.DataFrame:
         prices = self.prices[:, self.full]
         columns = names if self.full.all() else names[self.full]
-        return pd.DataFrame(prices[1:] / prices[:-1] - 1, to_index(self.days[1:]), columns)
+        return pd.DataFrame(
+            prices[1:] / prices[:-1] - 1, to_index(self.days[1:]), columns, copy=False
+        )
 
 
 class Window:
@@ -75,7 +77,8 @@ class Window:
 
     def sample(self) -> Sample:
         market = self._market
-        days, tape = np.array(market.tape_days), np.array(market.tape)
+        days, tape = np.array(market.tape_days), np.concatenate(market.tape)
+        tape = tape.reshape(len(days), -1)
         seen = tape > 0
         self.carry = market.lengths.carry
         all_ends = self._period_ends(days, seen)
