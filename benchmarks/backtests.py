@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import multiprocessing
 import resource
@@ -91,6 +92,7 @@ def ours(prices: pd.DataFrame) -> None:
 
 
 def seconds(work: Callable[[pd.DataFrame], Any], prices: pd.DataFrame) -> float:
+    gc.collect()  # or each would pay for clearing up after the one before
     began = time.process_time()
     work(prices)
     return time.process_time() - began
