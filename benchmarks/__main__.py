@@ -1,4 +1,4 @@
-"""python -m benchmarks [NAME...]: print the table in docs/benchmarks.md."""
+"""python -m benchmarks [NAME...]: measure the figures of docs/benchmarks.md."""
 
 import importlib
 import logging

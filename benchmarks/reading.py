@@ -77,8 +77,8 @@ def run() -> list[Row]:
         cases = {
             "read 500 assets by 5,000 days": (timings(small, 5), "at most 3"),
             "read 5,000 assets by 5,000 days": (timings(large, 3), "at most 3"),
-            "read 500,000 rows of date, ticker, close": (timings(folder / "long.csv"), "none"),
-            "read a folder of 100 OHLCV files": (timings(folder / "bars"), "none"),
+            "read 500,000 rows of date, ticker, close": (timings(folder / "long.csv"), "at most 3"),
+            "read a folder of 100 OHLCV files": (timings(folder / "bars"), "at most 3"),
         }
         rows = [
             (work, "pandas.read_csv", ours / theirs, target)
