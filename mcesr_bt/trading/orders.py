@@ -64,7 +64,7 @@ class Orders:
                 self._logbook.note(
                     "refused",
                     self._market.today,
-                    f"The broker refused an order for {order.executed.remsize:+g} "
+                    f"The broker refused an order for {order.executed.remsize:+.10g} "
                     f"{self._market.names[leg.asset]} ({order.info.get('reason', reason)}). "
                     "Refused orders are resized and sent again.",
                 )
