@@ -6,6 +6,8 @@ import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from mcesr_bt.trading.logbook import log_only
+
 
 @contextmanager
 def recorded_log() -> Iterator[list[str]]:
@@ -22,9 +24,5 @@ def recorded_log() -> Iterator[list[str]]:
         return True
 
     # A handler would silence Python's default one.
-    log = logging.getLogger("mcesr_bt")
-    log.addFilter(keep)
-    try:
+    with log_only(keep):
         yield lines
-    finally:
-        log.removeFilter(keep)

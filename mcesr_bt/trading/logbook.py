@@ -5,8 +5,8 @@ from __future__ import annotations
 import datetime as dt
 import logging
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 log = logging.getLogger("mcesr_bt")
@@ -55,14 +55,15 @@ class Logbook:
 
 
 @contextmanager
-def unlogged(kind: str) -> Iterator[None]:
-    """Keep one kind of event out of the log. It is still recorded."""
-
-    def is_wanted(record: logging.LogRecord) -> bool:
-        return getattr(record, "kind", None) != kind
-
+def log_only(is_wanted: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
+    """Within the block, the package logs only the records that this lets through."""
     log.addFilter(is_wanted)
     try:
         yield
     finally:
         log.removeFilter(is_wanted)
+
+
+def unlogged(kind: str) -> AbstractContextManager[None]:
+    """Keep one kind of event out of the log. It is still recorded."""
+    return log_only(lambda record: getattr(record, "kind", None) != kind)

@@ -7,7 +7,7 @@ import datetime as dt
 import logging
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -15,9 +15,8 @@ import pandas as pd
 from mcesr_bt.data.frames import as_prices, bar_length
 from mcesr_bt.errors import DataError, InputError, McesrError, check_count, listing
 from mcesr_bt.trading.lengths import CARRY
+from mcesr_bt.trading.logbook import log_only
 from mcesr_bt.trading.periods import as_day, period_of, periods_of, to_days, to_index
-
-log = logging.getLogger("mcesr_bt")
 
 # Days. A long weekend; and two periods, as a row may be dated at the start of its own.
 MAX_AGE = {"daily": 5, "weekly": 14, "monthly": 62}
@@ -106,16 +105,11 @@ class Source:
         return list(recent.columns[recent.notna().any() & recent.iloc[-1].isna()])
 
 
-@contextlib.contextmanager
-def _held_back(remarks: list[tuple[int, str]]) -> Iterator[None]:
+def _held_back(remarks: list[tuple[int, str]]) -> contextlib.AbstractContextManager[None]:
     """Collect what the reader logs. It says the same of the same old rows at every reading."""
 
     def keep(record: logging.LogRecord) -> bool:
         remarks.append((record.levelno, record.getMessage()))
         return False
 
-    log.addFilter(keep)
-    try:
-        yield
-    finally:
-        log.removeFilter(keep)
+    return log_only(keep)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import datetime as dt
-import logging
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Mapping
@@ -21,6 +20,7 @@ from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.runs.backtests import backtest
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.results import BacktestResult
+from mcesr_bt.trading.logbook import log_only
 from mcesr_bt.trading.periods import Days, periods_of, to_days
 
 FEWEST_BARS = 3  # for a volatility
@@ -69,19 +69,10 @@ def run_trial(prices: pd.DataFrame, trial: Trial | bytes) -> Outcome:
         return f"{type(error).__name__}: {error}"
 
 
-@contextlib.contextmanager
-def silence() -> Iterator[None]:
+def silence() -> contextlib.AbstractContextManager[None]:
     """Hold back this thread's log. The sweep sums up the events of all its runs instead."""
-    log, thread = logging.getLogger("mcesr_bt"), threading.get_ident()
-
-    def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return threading.get_ident() != thread
-
-    log.addFilter(is_from_elsewhere)
-    try:
-        yield
-    finally:
-        log.removeFilter(is_from_elsewhere)
+    thread = threading.get_ident()
+    return log_only(lambda record: threading.get_ident() != thread)
 
 
 def period_starts(days: Days, period: str) -> Days:
