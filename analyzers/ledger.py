@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import backtrader as bt
 import numpy as np
 
+from mcesr_bt.data.periods import Days, as_day, periods_of
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.periods import Days, as_day, periods_of
 
 
 class Fill(NamedTuple):
@@ -25,7 +25,7 @@ class Fill(NamedTuple):
     amount: float  # money traded, without sign
 
 
-class Track(NamedTuple):
+class EquityCurve(NamedTuple):
     """The value at each day's last bar. The first entry is the start, with the value then."""
 
     days: Days
@@ -36,10 +36,10 @@ class Track(NamedTuple):
         broke = self.days[self.values <= 0]
         return dt.date.fromordinal(broke[0]) if len(broke) else None
 
-    def until_ruin(self) -> Track:
-        """Returns mean nothing once the value is gone, so the track ends there, at 0."""
+    def until_ruin(self) -> EquityCurve:
+        """Returns mean nothing once the value is gone, so the curve ends there, at 0."""
         count = np.count_nonzero(np.logical_and.accumulate(self.values > 0)) + 1
-        return Track(self.days[:count], np.maximum(self.values[:count], 0.0))
+        return EquityCurve(self.days[:count], np.maximum(self.values[:count], 0.0))
 
 
 class Ledger:
@@ -61,7 +61,7 @@ class Ledger:
         if self._engine is None:
             market.update()
             market.forget_before(market.today)
-            market.oddities.clear()
+            market.anomalies.clear()
         value = self._account.broker.getvalue()
         if self._engine is not None or math.isnan(value):
             value = self._account.value()
@@ -90,7 +90,7 @@ class Ledger:
             name = self._market.names[asset]
             self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, amount))
 
-    def track(self, start: int | None = None) -> Track:
+    def curve(self, start: int | None = None) -> EquityCurve:
         """From a day on, or from the first order's bar. Empty if there is no such bar."""
         days, values = np.array(list(self._values), np.int64), np.array(list(self._values.values()))
         if start is None and self._first_order is not None:
@@ -99,13 +99,13 @@ class Ledger:
             before = values[days <= start]
             start, value = (start, before[-1]) if len(before) else (days[0], values[0])
         else:
-            return Track(days[:0], values[:0])
+            return EquityCurve(days[:0], values[:0])
         later = days > start
         if not self._market.intraday:
             # Assets that end a week or month on different days make one return, not several.
             periods = periods_of(days, self._market.lengths.shortest)
             later &= np.append(periods[1:] > periods[:-1], True)
-        return Track(np.append(start, days[later]), np.append(value, values[later]))
+        return EquityCurve(np.append(start, days[later]), np.append(value, values[later]))
 
 
 class LedgerAnalyzer(bt.Analyzer):
@@ -116,7 +116,7 @@ class LedgerAnalyzer(bt.Analyzer):
 
     params: dict[str, Any] = {"start": None}
 
-    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
+    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
         raise NotImplementedError
 
     def start(self) -> None:
@@ -141,4 +141,4 @@ class LedgerAnalyzer(bt.Analyzer):
     def get_analysis(self) -> dict[Any, Any]:
         if self._ledger is None:
             return self.rets
-        return self.analyse(self._ledger, self._ledger.track(self._start_day))
+        return self.analyse(self._ledger, self._ledger.curve(self._start_day))

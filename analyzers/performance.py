@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import Fill, Ledger, LedgerAnalyzer, Track
+from mcesr_bt.analyzers.ledger import EquityCurve, Fill, Ledger, LedgerAnalyzer
+from mcesr_bt.data.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.engine import engine_of
-from mcesr_bt.trading.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.trading.rates import Rates
 
 FIGURES = (
@@ -27,21 +27,23 @@ FIGURES = (
 DUST = 1e-14  # the spread of returns that are equal but for rounding
 
 
-def excess_returns(track: Track, rates: Rates | None) -> Array:
+def excess_returns(curve: EquityCurve, rates: Rates | None) -> Array:
     """Each bar's return, less its share of the annual rate known when it began."""
-    days, values = track.until_ruin()
+    days, values = curve.until_ruin()
     returns = values[1:] / values[:-1] - 1
     return (
         returns if rates is None else returns - rates.known_on(days[:-1]) / periods_per_year(days)
     )
 
 
-def performance(track: Track, fills: Iterable[Fill], rates: Rates | None = None) -> dict[str, Any]:
-    """The figures of `Performance`. One that has no meaning for this track is None."""
-    result: dict[str, Any] = {**dict.fromkeys(("start", "end", *FIGURES)), "ruined": track.ruined}
-    if len(track.days):
-        result["start"], result["end"] = map(dt.date.fromordinal, track.days[[0, -1]])
-    days, values = track.until_ruin()
+def performance(
+    curve: EquityCurve, fills: Iterable[Fill], rates: Rates | None = None
+) -> dict[str, Any]:
+    """The figures of `Performance`. One that has no meaning for this curve is None."""
+    result: dict[str, Any] = {**dict.fromkeys(("start", "end", *FIGURES)), "ruined": curve.ruined}
+    if len(curve.days):
+        result["start"], result["end"] = map(dt.date.fromordinal, curve.days[[0, -1]])
+    days, values = curve.until_ruin()
     if len(days) < 2:
         return result
     years, growth = (days[-1] - days[0]) / DAYS_IN_YEAR, values[-1] / values[0]
@@ -50,7 +52,7 @@ def performance(track: Track, fills: Iterable[Fill], rates: Rates | None = None)
     solvent = [fill for fill in fills if fill.day <= days[-1]]
     before = values[np.maximum(np.searchsorted(days, [fill.day for fill in solvent]) - 1, 0)]
     figures = {
-        "total_return": track.values[-1] / values[0] - 1,
+        "total_return": curve.values[-1] / values[0] - 1,
         "growth_rate": np.expm1(min(np.log(growth) / years, 700)) if growth else -1,
         "max_drawdown": 1 - (values / np.maximum.accumulate(values)).min(),
         "turnover": (np.array([fill.amount for fill in solvent]) / before).sum() / 2 / years,
@@ -58,8 +60,8 @@ def performance(track: Track, fills: Iterable[Fill], rates: Rates | None = None)
     }
     if len(days) > 2:
         annual = periods_per_year(days) ** 0.5
-        excess = excess_returns(track, rates)
-        figures["volatility"] = excess_returns(track, None).std(ddof=1) * annual
+        excess = excess_returns(curve, rates)
+        figures["volatility"] = excess_returns(curve, None).std(ddof=1) * annual
         downside = np.sqrt((np.minimum(excess, 0) ** 2).mean())
         for name, risk in (("sharpe", excess.std(ddof=1)), ("sortino", downside)):
             if risk > DUST and figures["volatility"] > DUST:
@@ -88,5 +90,5 @@ class Performance(LedgerAnalyzer):
         super().stop()
         self._rates = None
 
-    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
-        return performance(track, ledger.fills, self._rates)
+    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
+        return performance(curve, ledger.fills, self._rates)

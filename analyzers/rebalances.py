@@ -20,7 +20,7 @@ class Rebalances(bt.Analyzer):
 
     def start(self) -> None:
         engine = engine_of(self.strategy)
-        self.rets = engine.logbook.decisions if engine else {}
+        self.rets = engine.event_log.decisions if engine else {}
 
     def get_analysis(self) -> dict[dt.date, dict[str, Any]]:
         return self.rets

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import Ledger, LedgerAnalyzer, Track
+from mcesr_bt.analyzers.ledger import EquityCurve, Ledger, LedgerAnalyzer
 from mcesr_bt.errors import check_count
 from mcesr_bt.portfolio.moments import Array
 
@@ -20,9 +20,9 @@ def check_weeks(weeks: Any) -> list[int]:
     return [check_count("weeks", horizon, 1) for horizon in (weeks if several else [weeks])]
 
 
-def changes_after(track: Track, weeks: int) -> Array:
-    """The change from each day, before any ruin, whose horizon the track reaches."""
-    days, values = track
+def changes_after(curve: EquityCurve, weeks: int) -> Array:
+    """The change from each day, before any ruin, whose horizon the curve reaches."""
+    days, values = curve
     if not len(days):
         return values
     starts = (days + 7 * weeks <= days[-1]) & np.logical_and.accumulate(values > 0)
@@ -30,15 +30,15 @@ def changes_after(track: Track, weeks: int) -> Array:
     return values[ends] / values[starts] - 1
 
 
-def value_change(track: Track, weeks: Iterable[int] = WEEKS) -> dict[Any, Any]:
+def value_change(curve: EquityCurve, weeks: Iterable[int] = WEEKS) -> dict[Any, Any]:
     changes = {
-        horizon: next(iter(changes_after(track, horizon).tolist()), None) for horizon in weeks
+        horizon: next(iter(changes_after(curve, horizon).tolist()), None) for horizon in weeks
     }
-    return _flagged(changes, track)
+    return _flagged(changes, curve)
 
 
-def rolling_value_change(track: Track, weeks: Iterable[int] = WEEKS) -> dict[Any, Any]:
-    return _flagged({horizon: _spread(changes_after(track, horizon)) for horizon in weeks}, track)
+def rolling_value_change(curve: EquityCurve, weeks: Iterable[int] = WEEKS) -> dict[Any, Any]:
+    return _flagged({horizon: _spread(changes_after(curve, horizon)) for horizon in weeks}, curve)
 
 
 def _spread(changes: Array) -> dict[str, Any]:
@@ -54,8 +54,8 @@ def _spread(changes: Array) -> dict[str, Any]:
     }
 
 
-def _flagged(result: dict[int, Any], track: Track) -> dict[Any, Any]:
-    return {**result, "ruined": track.ruined} if track.ruined else result
+def _flagged(result: dict[int, Any], curve: EquityCurve) -> dict[Any, Any]:
+    return {**result, "ruined": curve.ruined} if curve.ruined else result
 
 
 class ValueChange(LedgerAnalyzer):
@@ -71,8 +71,8 @@ class ValueChange(LedgerAnalyzer):
         super().start()
         self._weeks = check_weeks(self.p.weeks)
 
-    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
-        return value_change(track, self._weeks)
+    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
+        return value_change(curve, self._weeks)
 
 
 class RollingValueChange(ValueChange):
@@ -82,5 +82,5 @@ class RollingValueChange(ValueChange):
     the share of changes above 0.
     """
 
-    def analyse(self, ledger: Ledger, track: Track) -> dict[Any, Any]:
-        return rolling_value_change(track, self._weeks)
+    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
+        return rolling_value_change(curve, self._weeks)

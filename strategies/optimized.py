@@ -46,7 +46,7 @@ class OptimizedStrategy(RebalancingStrategy):
         raise NotImplementedError
 
     def _check_params(self) -> None:
-        check_estimator(self.p.covariance)
+        check_estimator("covariance", self.p.covariance)
         check_choice("fallback", self.p.fallback, FALLBACKS)
 
     def target_weights(self, returns: pd.DataFrame) -> Any:

@@ -99,7 +99,7 @@ class Run:
         (self.strategy,) = cerebro.run()
         self.analyzers, self.broker = self.strategy.analyzers, cerebro.broker
         self.decisions = self.analyzers.rebalances.get_analysis()
-        self.events = self.strategy._engine.logbook.events
+        self.events = self.strategy._engine.event_log.events
         self.orders, self.held = self.analyzers.watcher.ended, self.analyzers.watcher.held
         self.positions = list(self.held.values())[-1]
 

@@ -19,7 +19,7 @@ __all__ = ["main"]
 COMMANDS = ("backtest", "weights", "prices", "replicate", "sweep", "study", "live", "account")
 
 
-class Mistake(click.ClickException):
+class UserError(click.ClickException):
     """Something the user can put right."""
 
     exit_code = 2
@@ -59,11 +59,11 @@ class Commands(click.Group):
         try:
             return super().invoke(ctx)
         except McesrError as error:
-            raise Mistake(str(error)) from None
+            raise UserError(str(error)) from None
         except OSError as error:
             if error.filename is None:
                 raise
-            raise Mistake(f"{error.filename}: {error.strerror}. Check the path.") from None
+            raise UserError(f"{error.filename}: {error.strerror}. Check the path.") from None
         finally:
             log.removeHandler(handler)
             log.setLevel(level)

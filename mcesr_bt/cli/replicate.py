@@ -22,14 +22,14 @@ def replicate(source: PriceSource, as_json: bool) -> Any:
     prices of BBVA, IBE, ITX, REP, SAN and TEF from December 2008 to June 2014 for Case 1.
     """
     from mcesr_bt.report.replication import KEY, beside_table
-    from mcesr_bt.runs import paper
+    from mcesr_bt.runs import replication
 
     if not source.given:
         raise InputError(
             "Name a file: 10_Industry_Portfolios.CSV from Kenneth French's data library, "
             "or daily prices of the paper's six Spanish stocks."
         )
-    case = paper.replicate(source.load())
+    case = replication.replicate(source.load())
     if as_json:
         tables = {
             table.title: {

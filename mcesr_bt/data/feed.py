@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, bar_length
+from mcesr_bt.data.periods import UNIX_EPOCH
 
-UNIX_EPOCH = 719163  # 1970-01-01 in backtrader's day numbers
 TIMEFRAMES = {
     "intraday": bt.TimeFrame.Minutes,
     "daily": bt.TimeFrame.Days,

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.reader.columns import number_columns
-from mcesr_bt.data.reader.dates import read_dates
+from mcesr_bt.data.reader.dates import read_dates, rows_per_year
 from mcesr_bt.data.reader.files import as_paths, read_files
 from mcesr_bt.data.reader.header import find_column
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
 from mcesr_bt.data.reader.options import Notes, Options
 from mcesr_bt.data.reader.reshape import one_per_key
-from mcesr_bt.data.reader.returns import SENTINELS, periods_per_year
+from mcesr_bt.data.reader.returns import SENTINELS
 from mcesr_bt.data.reader.table import Table, read_table
 from mcesr_bt.data.selection import as_names
 from mcesr_bt.errors import DataError, check_flag, listing
@@ -124,11 +124,11 @@ def as_annual(
 ) -> np.ndarray:
     name = table.label(column)
     if table.french:
-        return values * periods_per_year(days) / 100
+        return values * rows_per_year(days) / 100
     # French's factors without their title. No decimal return of the market has reached 0.4.
     if name == "RF" and (market := find_column(table.header, "Mkt-RF")) is not None:
         percent = percent or bool((np.abs(read_numbers(table, [market], options)) > 0.4).any())
-        return values * periods_per_year(days) / (100 if percent else 1)
+        return values * rows_per_year(days) / (100 if percent else 1)
     if percent or percent_signs(table, [column])[0]:
         return values / 100
     large = np.abs(values[:, 0]) > HIGHEST

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.periods import to_index
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.engine import engine_of
-from mcesr_bt.trading.periods import to_index
 
 MARKS = 21  # closes remembered per asset
 NOISE = 1e-6  # sources that adjust in single precision never give the same close twice
@@ -94,12 +94,12 @@ def restate_history(feeds: list[Any], table: pd.DataFrame) -> None:
         if (engine := engine_of(strategy)) is None:
             continue
         market = engine.market
-        tape, days = np.array(market.tape), np.array(market.tape_days)
+        history, days = np.array(market.history), np.array(market.history_days)
         for asset, feed in enumerate(market.feeds):
             if id(feed) in latest:
-                tape[:, asset] = _restated(tape[:, asset], days, table[feed._name])
+                history[:, asset] = _restated(history[:, asset], days, table[feed._name])
                 market.prices[asset] = latest[id(feed)]
-        market.tape[:] = tape
+        market.history[:] = history
 
 
 def _restated(old: Array, days: Any, closes: pd.Series) -> Array:

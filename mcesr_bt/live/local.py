@@ -10,10 +10,10 @@ import backtrader as bt
 
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import lots, state
+from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.account.settling import settle_for_cash
-from mcesr_bt.live.account.tickets import Ticket
 from mcesr_bt.live.adjustments import Adjustment, close_at, marks_of
-from mcesr_bt.live.paper import PaperBroker
+from mcesr_bt.live.broker import PaperBroker
 from mcesr_bt.runs.broker import StockBroker
 
 DEFAULT_CASH = 1_000_000.0
@@ -59,9 +59,9 @@ class LocalBroker(PaperBroker, StockBroker):
             super().next()
 
     def submit(self, order: Any, check: bool = True) -> Any:
-        if (ticket := self._admit(order)) is None:
+        if (record := self._admit(order)) is None:
             return order
-        ticket.details = {"stamp": order.created.dt, "type": order.getordername()}
+        record.details = {"stamp": order.created.dt, "type": order.getordername()}
         return super().submit(order, check)
 
     def notify(self, order: Any) -> None:
@@ -99,7 +99,7 @@ class LocalBroker(PaperBroker, StockBroker):
             self.set_cash(float(cash))
         elif cash != stored:
             raise InputError(
-                f"{books.journal.path} opened with cash of {stored:,.2f}, which cannot change. "
+                f"{books.store.path} opened with cash of {stored:,.2f}, which cannot change. "
                 "Leave --cash (cash=) out, or name a new file."
             )
         is_coarse = min(feed._timeframe for feed in self._feeds.values()) > bt.TimeFrame.Days
@@ -110,11 +110,11 @@ class LocalBroker(PaperBroker, StockBroker):
         commission = self.comminfo[None].p.commission
         return {"cash": cash, "commission": commission, "fill": self.p.fill, "fill_used": fill}
 
-    def _reopen(self, order: Any, ticket: Ticket) -> None:
-        order.exectype = order.ExecType(ticket.details["type"])
-        order.created.dt, order.created.pclose = ticket.details["stamp"], ticket.price
+    def _reopen(self, order: Any, record: OrderRecord) -> None:
+        order.exectype = order.ExecType(record.details["type"])
+        order.created.dt, order.created.pclose = record.details["stamp"], record.price
         self._ocoize(order, None)
-        StockBroker.submit(self, order, check=not ticket.details["checked"])
+        StockBroker.submit(self, order, check=not record.details["checked"])
 
     def _on_bar(self) -> None:
         if not self._books.is_open:
@@ -131,7 +131,7 @@ class LocalBroker(PaperBroker, StockBroker):
     def _follow_adjustment(self, name: str, marks: list[tuple[float, float]]) -> None:
         """Keep the shares' worth when their past prices are rewritten."""
         feed = self._feeds[name]
-        orders = [(order, ticket) for order, ticket in self._open.values() if order.data is feed]
+        orders = [(order, record) for order, record in self._open.values() if order.data is feed]
         adjustment = Adjustment(feed, marks, self._lots(name))
         if not adjustment.is_known:
             if orders or (feed in self.positions and self.positions[feed].size):
@@ -142,13 +142,13 @@ class LocalBroker(PaperBroker, StockBroker):
                 )
             self._lots(name).clear()
             return
-        for order, ticket in orders:
+        for order, record in orders:
             factor = adjustment.factor(order.created.dt)
-            price = close_at(feed, order.created.dt) or ticket.price / factor
-            if (factor, price) != (1.0, ticket.price):
-                ticket.size = order.size = order.executed.remsize = order.size * factor
-                ticket.price = order.created.price = order.created.pclose = price
-                self._books.enter_ticket(ticket)
+            price = close_at(feed, order.created.dt) or record.price / factor
+            if (factor, price) != (1.0, record.price):
+                record.size = order.size = order.executed.remsize = order.size * factor
+                record.price = order.created.price = order.created.pclose = price
+                self._books.enter_order(record)
         self._rescale_holding(
             name, adjustment.factor(), lots.restate(self._lots(name), feed, adjustment)
         )

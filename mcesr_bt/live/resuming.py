@@ -10,7 +10,7 @@ import backtrader as bt
 
 from mcesr_bt.errors import DataError, InputError, listing
 from mcesr_bt.live.account.books import Books
-from mcesr_bt.live.account.tickets import Ticket
+from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.prices.stream import Stream
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.legs import Leg
@@ -34,7 +34,7 @@ def check_can_resume(
 ) -> None:
     if not books.is_open:
         return
-    path = books.journal.path
+    path = books.store.path
     if books.settings["broker"] != broker:
         raise InputError(
             f"{path} is an account of the broker {books.settings['broker']!r}. "
@@ -52,9 +52,9 @@ def check_can_resume(
                 f"The finished prices end on {dt.date.fromordinal(source.last_day)}, but {path} "
                 f"has reached {reached}. Restore the later rows, or run again when they are in."
             )
-    needed = {ticket.asset for ticket in books.open_tickets()}
+    needed = {record.asset for record in books.open_orders()}
     if broker == "local":  # at Alpaca, they become outside positions
-        needed |= {row["asset"] for row in books.journal.rows("positions", "size")}
+        needed |= {row["asset"] for row in books.store.rows("positions", "size")}
         needed -= {*settled}
     if missing := sorted(needed - feeds.keys()):
         remedy = " until they have ended"
@@ -68,13 +68,13 @@ def check_can_resume(
 
 def try_out(engine: Engine) -> None:
     """Raise now what the next rebalance would, as for rates that miss the window."""
-    if engine.logbook.ruined is None:
+    if engine.event_log.ruined is None:
         engine.decider.decide()
 
 
-def follow(engine: Engine, order: Any, ticket: Ticket) -> None:
-    asset = engine.market.names.index(ticket.asset)
-    engine.executor.orders.follow(Leg(asset, order.size, bool(ticket.closes)), order)
+def follow(engine: Engine, order: Any, record: OrderRecord) -> None:
+    asset = engine.market.names.index(record.asset)
+    engine.executor.orders.follow(Leg(asset, order.size, bool(record.closes)), order)
 
 
 def open_trade(strategy: Any, feed: Any, position: Any) -> None:

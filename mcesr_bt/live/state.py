@@ -13,7 +13,7 @@ from mcesr_bt.trading.executor import Plan
 
 def save(engine: Engine) -> dict[str, Any]:
     names, executor = engine.market.names, engine.executor
-    last_day, ruined, plan = engine.schedule.last_day, engine.logbook.ruined, executor.plan
+    last_day, ruined, plan = engine.schedule.last_day, engine.event_log.ruined, executor.plan
     return {
         "last_rebalance": last_day and dt.date.fromordinal(last_day).isoformat(),
         "waiting": engine.is_waiting,
@@ -43,7 +43,7 @@ def restore(engine: Engine, state: dict[str, Any]) -> None:
     last, ruined, plan = state["last_rebalance"], state["ruined"], state["plan"]
     engine.schedule.restore(last and dt.date.fromisoformat(last).toordinal())
     engine.is_waiting = state["waiting"]
-    engine.logbook.ruined = ruined and dt.date.fromisoformat(ruined)
+    engine.event_log.ruined = ruined and dt.date.fromisoformat(ruined)
     executor.goals = by_place(state["goals"])
     executor.exits = {places[name] for name in state["exits"] if name in places}
     executor._silent = np.isin(names, state["silent"])

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import InputError, check_choice, listing
-from mcesr_bt.portfolio.moments import Array, Mask, as_floats, check_unique
+from mcesr_bt.errors import InputError, LimitsError, SingularCovarianceError, check_choice, listing
+from mcesr_bt.portfolio.moments import Array, Mask, Moments, as_floats, check_unique
 
 
 def sample(returns: Array) -> Array:
@@ -55,12 +55,12 @@ def is_riskless(returns: pd.DataFrame) -> Mask:
     return risks <= max(1e-5 * risks.max(), 1e-12)
 
 
-def check_estimator(covariance: Any) -> None:
+def check_estimator(name: str, covariance: Any) -> None:
     """Refuse what is neither a known name, a function nor a scikit-learn estimator."""
     if isinstance(covariance, type):
-        raise InputError(f"covariance is a class. Pass an instance: {covariance.__name__}().")
+        raise InputError(f"{name} is a class. Pass an instance: {covariance.__name__}().")
     if not callable(covariance) and not hasattr(covariance, "fit"):
-        check_choice("covariance", covariance, ESTIMATORS)
+        check_choice(name, covariance, ESTIMATORS)
 
 
 def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.DataFrame]:
@@ -80,7 +80,7 @@ def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.Da
     >>> mean.tolist(), cov.to_numpy().tolist()
     ([2.0, 2.0], [[1.0, -1.0], [-1.0, 4.0]])
     """
-    check_estimator(covariance)
+    check_estimator("covariance", covariance)
     values = as_floats("returns", returns)
     if values.ndim != 2 or len(values) < 2 or not values.size:
         raise InputError(
@@ -101,6 +101,31 @@ def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.Da
         cov = _custom(covariance, table)
     mean = pd.Series(values.mean(axis=0), names, copy=False)
     return mean, pd.DataFrame(cov, names, names, copy=not isinstance(covariance, str))
+
+
+def usable_estimates(
+    returns: pd.DataFrame, covariance: Any = "sample"
+) -> tuple[pd.Series, pd.DataFrame, dict[str, str]]:
+    """Like `estimate`, but it leaves out constant prices and shrinks a singular covariance.
+
+    The third value says which of those it did, as statuses and their messages.
+    """
+    constant, changes = is_riskless(returns), {}
+    if constant.all():
+        raise LimitsError("No asset's price has moved in the window.")
+    if constant.any():
+        names, returns = listing(returns.columns[constant]), returns.loc[:, ~constant]
+        changes["constant-left-out"] = f"{names}: left out for a constant price."
+    try:
+        mean, cov = estimate(returns, covariance)
+        Moments.of(mean, cov)
+    except SingularCovarianceError:
+        mean, cov = estimate(returns, "ledoit-wolf")
+        changes["shrunk"] = (
+            f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
+            "singular, so Ledoit-Wolf shrinkage is used."
+        )
+    return mean, cov, changes
 
 
 def _custom(estimator: Any, returns: pd.DataFrame) -> Array:

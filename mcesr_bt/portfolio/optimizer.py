@@ -11,9 +11,9 @@ import numpy as np
 from mcesr_bt.errors import InputError, NoTangencyError, SolverError, check_number, listing
 from mcesr_bt.portfolio import qp
 from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Piece
+from mcesr_bt.portfolio.critical_line import Path, find, settle, walk
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, Moments
-from mcesr_bt.portfolio.walk import Path, find, settle, walk
 
 
 class Optimizer:
@@ -82,6 +82,13 @@ class Optimizer:
         ):
             self._require_tangent(high)
         return low, min(high, self.limit)
+
+    def usable_interval(self, rf_min: float, rf_max: float | None) -> tuple[float, float, bool]:
+        """Like `interval`, but one that reaches too far is cut at the GMV mean. Says if it was."""
+        try:
+            return *self.interval(rf_min, rf_max), False
+        except NoTangencyError:
+            return *self.interval(rf_min, None), True
 
     def best(self, low: float, high: float) -> tuple[Array, float, float]:
         """The MCESR weights, their rate r* = I2 / I1, and I1."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from mcesr_bt.errors import check_choice, check_count, check_number
 from mcesr_bt.portfolio.cone import GMV_RATE
 from mcesr_bt.portfolio.limits import Bound, Groups, Limits
-from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.portfolio.moments import Array, Moments
 from mcesr_bt.portfolio.optimizer import Optimizer
 
 
@@ -32,6 +32,7 @@ class Portfolio:
     volatility: float
     rate: float | None = None
     cross_efficiency: float | None = None
+    moments: Moments | None = field(default=None, repr=False)
 
 
 def gmv(
@@ -147,6 +148,11 @@ def mcesr(
     low, high = optimizer.interval(rf_min, rf_max)
     if method == "grid":
         return _best_on_grid(optimizer, low, high, check_count("grid_steps", grid_steps, 1))
+    return best_over(optimizer, low, high)
+
+
+def best_over(optimizer: Optimizer, low: float, high: float) -> Portfolio:
+    """The exact MCESR portfolio over an interval that the optimizer has checked."""
     weights, rate, scale = optimizer.best(low, high)
     return _portfolio(optimizer, weights, rate, min(scale * optimizer.sharpe(weights, rate), 1.0))
 
@@ -166,4 +172,4 @@ def _portfolio(
     optimizer: Optimizer, weights: Array, rate: float | None = None, score: float | None = None
 ) -> Portfolio:
     labelled = pd.Series(weights, optimizer.moments.names, copy=False)
-    return Portfolio(labelled, *optimizer.moments.point(weights), rate, score)
+    return Portfolio(labelled, *optimizer.moments.point(weights), rate, score, optimizer.moments)

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from mcesr_bt.errors import InputError, SingularCovarianceError
-from mcesr_bt.portfolio import estimate
-from mcesr_bt.portfolio.estimates import is_riskless
+from mcesr_bt.errors import InputError
+from mcesr_bt.portfolio.estimates import usable_estimates
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
-from mcesr_bt.portfolio.moments import Moments
 from mcesr_bt.runs.results import BacktestResult, Results, by_name
 from mcesr_bt.trading.rates import Rates
 
@@ -17,8 +15,9 @@ def leading(results: Results) -> BacktestResult:
     """The run whose window stands for all. Of those that decided last, MCESR's comes first."""
 
     def standing(run: BacktestResult) -> tuple[int, bool, bool]:
-        day = run.last_window.decided.toordinal() if run.last_window else 0
-        return day, "rf_min" in run.settings, "covariance" in run.settings
+        if (window := run.last_window) is None:
+            return 0, False, False
+        return window.decided.toordinal(), "rf_min" in run.settings, window.estimates is not None
 
     return max(by_name(results).values(), key=standing)
 
@@ -34,14 +33,8 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
     settings = {key: value for run in runs for key, value in run.settings.items()}
     if window is None:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
-    returns = window.returns.loc[:, ~is_riskless(window.returns)]
-    if returns.empty:
-        raise InputError("No asset's price moved in the last window. Check the prices.")
-    try:
-        mean, cov = estimate(returns, settings.get("covariance", "sample"))
-        Moments.of(mean, cov)
-    except SingularCovarianceError:  # as the strategies do
-        mean, cov = estimate(returns, "ledoit-wolf")
+    # A rule that estimates nothing, such as equal weight, is drawn on the window's own figures.
+    mean, cov = window.estimates or usable_estimates(window.returns)[:2]
     limits = Limits(**{key: settings[key] for key in LimitKeywords.__annotations__})
     rf, low, high = settings.get("rf", 0.0), settings.get("rf_min", 0.0), settings.get("rf_max")
     if settings["rates"] is not None:

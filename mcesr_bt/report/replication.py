@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 if TYPE_CHECKING:
-    from mcesr_bt.runs.paper.common import Beside
+    from mcesr_bt.runs.replication.common import SideBySide
 
 KEY = "Each cell is ours, with the paper's in brackets. Value changes come from Cerebro runs."
 
 
-def beside_table(table: Beside) -> pd.DataFrame:
+def beside_table(table: SideBySide) -> pd.DataFrame:
     def cell(row: str, column: str) -> str:
         ours, paper = table.ours.at[row, column], table.paper.at[row, column]
         decimals = table.decimals[column]

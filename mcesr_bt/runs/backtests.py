@@ -75,7 +75,7 @@ def run_in_cerebro(
     cerebro.addstrategy(class_of(strategy), **params)
     cerebro.addanalyzer(Performance)  # it keeps the ledger
     (finished,) = cerebro.run()
-    if finished._engine.logbook.started is None:
+    if finished._engine.event_log.started is None:
         raise DataError(f"Nothing was traded. {finished._engine.why_idle()}")
     return finished
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import Fill, Track
+from mcesr_bt.analyzers.ledger import EquityCurve, Fill
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
 from mcesr_bt.data.frames import summary_of
+from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
-from mcesr_bt.trading.periods import to_days, to_index
 
 Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
 
@@ -29,9 +29,10 @@ class LastWindow(NamedTuple):
     periods_per_year: float
     opened: dt.date
     decided: dt.date
+    estimates: tuple[pd.Series, pd.DataFrame] | None = None
 
 
-class Shown:
+class Reportable:
     """How results show themselves. `report` lies above this layer, so it is imported late."""
 
     def report(self, path: str | os.PathLike[str], *, log: Iterable[str] = ()) -> Path:
@@ -47,7 +48,7 @@ class Shown:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class BacktestResult(Shown):
+class BacktestResult(Reportable):
     """One strategy's run, from its first decision to the last bar.
 
     Attributes
@@ -88,16 +89,16 @@ class BacktestResult(Shown):
     ) -> BacktestResult:
         """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
         engine, ledger = finished._engine, finished._ledger
-        track = ledger.track(engine.logbook.started.toordinal())
+        curve = ledger.curve(engine.event_log.started.toordinal())
         sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
         params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key != "wait"}
         return cls(
             strategy=name,
-            values=pd.Series(track.values, to_index(track.days), name=name),
+            values=pd.Series(curve.values, to_index(curve.days), name=name),
             trades=_trades(ledger.fills),
-            stats=performance(track, ledger.fills, engine.rates),
-            rebalances=engine.logbook.decisions,
-            events=engine.logbook.events,
+            stats=performance(curve, ledger.fills, engine.rates),
+            rebalances=engine.event_log.decisions,
+            events=engine.event_log.events,
             cash=float(engine.account.cash()),
             positions={asset: size for asset, size in sizes if size},
             settings={**settings, **params, "frequency": engine.window.frequency},
@@ -118,7 +119,7 @@ class BacktestResult(Shown):
     @property
     def returns(self) -> pd.Series:
         """Each bar's decimal return. After a ruin there are none, and the last is -1."""
-        days, values = self._track.until_ruin()
+        days, values = self._curve.until_ruin()
         return pd.Series(values[1:] / values[:-1] - 1, to_index(days[1:]), name=self.strategy)
 
     @property
@@ -132,12 +133,12 @@ class BacktestResult(Shown):
     @property
     def value_change(self) -> dict[Any, Any]:
         """As from `ValueChange`: the decimal change after 25, 50 and 75 weeks."""
-        return value_change(self._track)
+        return value_change(self._curve)
 
     @property
     def rolling_value_change(self) -> dict[Any, Any]:
         """As from `RollingValueChange`."""
-        return rolling_value_change(self._track)
+        return rolling_value_change(self._curve)
 
     @property
     def event_counts(self) -> dict[str, int]:
@@ -152,15 +153,15 @@ class BacktestResult(Shown):
         return row | {name: self.stats[name] for name in (*FIGURES, "ruined")}
 
     @property
-    def _track(self) -> Track:
-        return Track(to_days(self.values.index), self.values.to_numpy())
+    def _curve(self) -> EquityCurve:
+        return EquityCurve(to_days(self.values.index), self.values.to_numpy())
 
     def __repr__(self) -> str:
         title = f"BacktestResult of {self.strategy}, {self.start} to {self.stats['end']}"
         return f"{title}\n{pd.Series(self.summary, dtype=object).to_string()}"
 
 
-class Comparison(Shown, Mapping[str, BacktestResult]):
+class Comparison(Reportable, Mapping[str, BacktestResult]):
     """Results by strategy name, all over the same dates."""
 
     def __init__(self, results: Mapping[str, BacktestResult]) -> None:
@@ -199,7 +200,7 @@ def by_name(results: Any) -> Mapping[str, BacktestResult]:
 
 
 def _last_window(engine: Any) -> LastWindow | None:
-    decisions, sample = engine.logbook.decisions, engine.sample
+    decisions, sample = engine.event_log.decisions, engine.sample
     decided = next(date for date in reversed(decisions) if "ruined" not in decisions[date])
     if decisions[decided]["status"] == "waiting":
         return None

@@ -26,7 +26,7 @@ def decide_today(
     today = {"start": prices.index[-1], "rebalance": "once"}
     finished = run_in_cerebro(prices, strategy, StockBroker.of(value or AMPLE), params | today)
     engine = finished._engine
-    ((date, decision),) = engine.logbook.decisions.items()
+    ((date, decision),) = engine.event_log.decisions.items()
     names = engine.market.names
     closes = dict(zip(names, engine.market.prices.tolist(), strict=True))
     result = {

@@ -79,7 +79,7 @@ class Account:
         value = self.broker.getvalue()
         market = self._market
         if not self.is_simulated or (
-            math.isfinite(value) and (market.complete or market.sound.all())
+            math.isfinite(value) and (market.complete or market.is_valid.all())
         ):
             return value
         return self.cash() + sum(map(self._equity_in, np.flatnonzero(self.sizes()).tolist()))

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError, McesrError, listing
 from mcesr_bt.trading.account import Account
-from mcesr_bt.trading.cautions import cautions, check_setup
 from mcesr_bt.trading.decider import Decider, Decision
+from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.executor import Executor
-from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.periods import as_day
 from mcesr_bt.trading.rates import Rates
 from mcesr_bt.trading.readiness import Heartbeat, Readiness
 from mcesr_bt.trading.schedule import Schedule
+from mcesr_bt.trading.setup_checks import check_setup, setup_warnings
 from mcesr_bt.trading.window import Sample, Window
 
 STALE_RATE = 100  # days
@@ -40,7 +40,7 @@ class Engine:
                 "other. Give each its own Cerebro, or use mcesr_bt.compare."
             )
         self._strategy, params = strategy, strategy.p
-        self.logbook = Logbook(type(strategy).__name__)
+        self.event_log = EventLog(type(strategy).__name__)
         self.market = market = Market(strategy.datas)
         self.account = Account(strategy.broker, market)
         check_setup(strategy, self.account, len(market.names))
@@ -48,9 +48,9 @@ class Engine:
         self.schedule = Schedule(params.rebalance)
         self.rates = None if params.rates is None else Rates(params.rates)
         self.decider = Decider(strategy, market, self.window, self.account)
-        self.executor = Executor(strategy, market, self.window, self.account, self.logbook)
+        self.executor = Executor(strategy, market, self.window, self.account, self.event_log)
         self.is_waiting = False
-        self._readiness = Readiness(market, self.window, self.logbook, params.wait)
+        self._readiness = Readiness(market, self.window, self.event_log, params.wait)
         self._first_day = 0 if params.start is None else as_day("start", params.start)
         self._heartbeat = Heartbeat(self._act_if_overdue)
         if self._readiness.is_live:
@@ -65,7 +65,7 @@ class Engine:
         self.market.update()
         self._readiness.watch()
         if self.market.today >= self._first_day and self.window.begin():
-            self._note_oddities()
+            self._note_anomalies()
             self.schedule.count(self._readiness.bar, self.market.today)
             self._act()
 
@@ -75,7 +75,7 @@ class Engine:
         today = self.market.today
         if (age := self.rates.age_on(today)) > STALE_RATE:
             message = f"The latest of rates is {age} days old, and is still used."
-            self.logbook.note_once("stale-rate", today, message)
+            self.event_log.note_once("stale-rate", today, message)
         return self.rates.range_between(int(self.sample.days[0]) if window else today, today)
 
     def finish(self) -> None:
@@ -85,13 +85,13 @@ class Engine:
             if self.window.has_begun:
                 return
         today, absent = max(self.market.today, 1), ~self.decider.has_joined
-        self._note_oddities()
-        if self.logbook.started is None:
-            self.logbook.note("never-traded", today, self.why_idle())
+        self._note_anomalies()
+        if self.event_log.started is None:
+            self.event_log.note("never-traded", today, self.why_idle())
         elif absent.any() and self.schedule.period != "once":
             names = listing(self.decider.names[absent])
             message = f"{names} had no full window at any rebalance, and took no part."
-            self.logbook.note("never-joined", today, message, about_data=True)
+            self.event_log.note("never-joined", today, message, about_data=True)
 
     def why_idle(self) -> str:
         """Why no decision was taken."""
@@ -106,12 +106,12 @@ class Engine:
             "or more prices."
         )
 
-    def _note_oddities(self) -> None:
+    def _note_anomalies(self) -> None:
         """Those before the first window touch no result."""
-        for kind, day, message in self.market.oddities:
+        for kind, day, message in self.market.anomalies:
             if day >= self.window.first_day:
-                self.logbook.note(kind, day, message, about_data=True)
-        self.market.oddities.clear()
+                self.event_log.note(kind, day, message, about_data=True)
+        self.market.anomalies.clear()
 
     def _act_if_overdue(self) -> None:
         if self._readiness.is_overdue:
@@ -121,13 +121,13 @@ class Engine:
         if not self._readiness.allows_trading():
             return
         self.executor.review()
-        if self.logbook.ruined is None and self.account.value() <= 0:
-            self.logbook.ruined = self.market.date
+        if self.event_log.ruined is None and self.account.value() <= 0:
+            self.event_log.ruined = self.market.date
             self.executor.halt()
             message = (
                 "The value reached zero. Nothing is opened, and the next rebalance closes all."
             )
-            self.logbook.note("ruin", self.market.today, message)
+            self.event_log.note("ruin", self.market.today, message)
         is_due = self.schedule.is_due(self.market.today)
         if is_due or self.is_waiting:
             decision = self._decide()
@@ -137,7 +137,7 @@ class Engine:
         self.executor.work()
 
     def _decide(self) -> Decision:
-        if (ruined := self.logbook.ruined) is not None:
+        if (ruined := self.event_log.ruined) is not None:
             changes = {"ruined": f"All is closed, after the ruin on {ruined}."}
             return Decision(pd.Series(0.0, self.decider.names), {"ruined": ruined}, changes)
         try:
@@ -154,13 +154,15 @@ class Engine:
         # A day with several decisions needs their times to keep them apart.
         is_timed = self.market.intraday and self.schedule.period is None
         when = self._strategy.datetime.datetime(0) if is_timed else self.market.date
-        self.logbook.decide(when, details, decision.changes)
+        self.event_log.decide(when, details, decision.changes)
         if weights is None:
             return
         aims = np.array([targets.get(name, 0.0) for name in self.market.names])
-        for kind, text in cautions(self._strategy.p, np.abs(aims).sum(), self.window, self.account):
-            self.logbook.note_once(kind, today, text)
-        self.executor.aim(aims)
+        for kind, text in setup_warnings(
+            self._strategy.p, np.abs(aims).sum(), self.window, self.account
+        ):
+            self.event_log.note_once(kind, today, text)
+        self.executor.set_targets(aims)
 
 
 def _by_name(weights: pd.Series) -> dict[str, float]:

@@ -10,8 +10,8 @@ import numpy as np
 
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.legs import Leg, Sizer, legs_between
-from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.orders import Orders
 from mcesr_bt.trading.window import Window
@@ -39,12 +39,17 @@ class Executor:
     """Fixes share counts at the decision, then works on them until they are held."""
 
     def __init__(
-        self, strategy: Any, market: Market, window: Window, account: Account, logbook: Logbook
+        self, strategy: Any, market: Market, window: Window, account: Account, log: EventLog
     ) -> None:
-        self._market, self._window, self._account, self._logbook = market, window, account, logbook
+        self._market, self._window, self._account, self._log = (
+            market,
+            window,
+            account,
+            log,
+        )
         self._sizer = Sizer(account, strategy.p.fractional, strategy.p.cash_buffer)
         self._min_trade = strategy.p.min_trade
-        self.orders = Orders(strategy, market, account, logbook)
+        self.orders = Orders(strategy, market, account, log)
         self.plan: Plan | None = None
         self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
         self.exits: set[int] = set()  # silent assets, to be sold on their next bar
@@ -52,19 +57,19 @@ class Executor:
         self._silent: Mask = np.zeros(len(market.names), dtype=bool)
         self._is_first_round = False
 
-    def aim(self, weights: Array) -> None:
+    def set_targets(self, weights: Array) -> None:
         """Replace whatever is under way with these shares of the value that can be traded."""
         value, share_values = self._free_value(), self._account.share_values()
         left = sum(abs(self._to_go(asset)) * share_values[asset] for asset in self.goals)
         if left > ROUNDING * value > 0:
             message = f"Trades of {left / value:.1%} of the value had not filled by this decision."
-            self._logbook.note("unfilled", self._market.today, message)
+            self._log.note("unfilled", self._market.today, message)
         self.orders.cancel()
         self.refusals.clear()
         shares = self._sizer.shares(weights, value)
         lost = np.abs(shares - self._sizer.rounded(shares)) @ share_values
         if lost > ROUNDING * value:
-            self._logbook.note_once(
+            self._log.note_once(
                 "small-account",
                 self._market.today,
                 f"The account is too small for its share prices: whole shares miss the weights "
@@ -121,7 +126,7 @@ class Executor:
         wanted = (trades > 0) & (trades >= least)
         if (skipped := trades[~wanted].sum()) > SKIPPED * plan.value:
             message = f"min_trade skips trades of {skipped / plan.value:.0%} of the value in all."
-            self._logbook.note_once("min-trade", self._market.today, message)
+            self._log.note_once("min-trade", self._market.today, message)
         # A sale of everything that is already under way, as of a returning asset, goes on.
         self.goals = {asset: 0.0 for asset, goal in self.goals.items() if goal == goals[asset] == 0}
         self.goals.update({asset: float(goals[asset]) for asset in np.flatnonzero(wanted).tolist()})
@@ -143,7 +148,7 @@ class Executor:
         busy = {leg.asset for leg, _ in self.orders.open}
         fresh = self._market.fresh(self._window.step)
         # A slow feed's own bar may not come before the next decision has replaced this one.
-        mid_bar = ~fresh if fresh.all() else ~fresh & self._window.slow() & self._market.sound
+        mid_bar = ~fresh if fresh.all() else ~fresh & self._window.slow() & self._market.is_valid
         ready: list[Leg] = []
         more_cash_to_come = any(leg.size < 0 for leg, _ in self.orders.open)
         for asset in self.goals.keys() - busy:
@@ -157,7 +162,7 @@ class Executor:
                 more_cash_to_come |= goal < held
         if not ready:
             return
-        cash, is_ruined = account.cash(), self._logbook.ruined is not None
+        cash, is_ruined = account.cash(), self._log.ruined is not None
         promised = self._sizer.cost([leg for leg, _ in self.orders.open if leg.size > 0])
         legs = self._sizer.arrange(sorted(ready), cash - promised, force_closes=is_ruined)
         bought = sum(leg.size * share_values[leg.asset] for leg in legs if leg.size > 0)
@@ -180,7 +185,7 @@ class Executor:
             message = (
                 f"Cash fell {missing @ weight_per_share:.1%} of the value short of the targets."
             )
-            self._logbook.note("short-of-cash", self._market.today, message)
+            self._log.note("short-of-cash", self._market.today, message)
 
     def _count_refusal(self, asset: int) -> None:
         self.refusals[asset] += 1
@@ -189,7 +194,7 @@ class Executor:
                 f"Orders for {self._market.names[asset]} were refused {MOST_REFUSALS} times. "
                 "It stays off its target until the next rebalance."
             )
-            self._logbook.note("gave-up", self._market.today, message)
+            self._log.note("gave-up", self._market.today, message)
 
     def _abandon(self, asset: int) -> None:
         self.orders.cancel(asset)
@@ -203,6 +208,6 @@ class Executor:
             )
             if is_held:
                 message += " It is sold if it gets one. Until then its last value is not spent."
-            self._logbook.note("silent", self._market.today, message)
+            self._log.note("silent", self._market.today, message)
         if is_held:
             self.exits.add(asset)

@@ -12,11 +12,11 @@ from typing import Any
 import backtrader as bt
 import numpy as np
 
+from mcesr_bt.data.periods import Days, period_of, periods_of
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.feeds import named_feeds, zone_of
 from mcesr_bt.trading.lengths import CARRY, BarLengths
-from mcesr_bt.trading.periods import Days, period_of, periods_of
 
 # Price ratios that look like a split: 3 for 2 within days, 2 for 1 over a week or more.
 JUMP, SLOW_JUMP = 1.45, 1.9
@@ -25,7 +25,7 @@ JUMP, SLOW_JUMP = 1.45, 1.9
 class Market:
     """Reads each feed's current bar and nothing else, so no later price can reach it.
 
-    Arrays have a cell per asset. The tape has a row per day, with NaN where there was no price.
+    Arrays have a cell per asset. The history has a row per day, with NaN where there was no price.
     """
 
     def __init__(self, feeds: Sequence[Any]) -> None:
@@ -35,16 +35,18 @@ class Market:
         self.first_days: Days = np.zeros(len(assets), dtype=np.int64)  # 0 before the first price
         self.last_days: Days = self.first_days.copy()
         self.stamps: Array = np.zeros(len(assets))
-        self.sound: Mask = np.ones(len(assets), dtype=bool)  # the feed shows its last good close
+        self.is_valid: Mask = np.ones(len(assets), dtype=bool)  # the feed shows its last good close
         self.complete = False  # every asset has just had a good bar, all at one time
         self.today = 0
         self.is_intraday: Mask = np.array([f._timeframe < bt.TimeFrame.Days for f in self.feeds])
         self.intraday = bool(self.is_intraday.any())
         self.lengths = BarLengths(len(assets))
-        self._heard: Days = self.first_days.copy()  # last_days, moved on by closures of the market
-        self.tape_days: list[int] = []
-        self.tape: list[Array] = []
-        self.oddities: list[tuple[str, int, str]] = []  # a kind, a day and a message
+        self._last_seen: Days = (
+            self.first_days.copy()
+        )  # last_days, moved on by closures of the market
+        self.history_days: list[int] = []
+        self.history: list[Array] = []
+        self.anomalies: list[tuple[str, int, str]] = []  # a kind, a day and a message
         self._clocks = [feed.lines.datetime for feed in self.feeds]
         self._closes = [feed.lines.close for feed in self.feeds]
         zones = enumerate(zone_of(feed) for feed in self.feeds)
@@ -61,15 +63,15 @@ class Market:
     def fresh(self, step: str) -> Mask:
         """The assets whose price belongs to the current day, week or month, or to this moment."""
         if self.complete:
-            return self.sound
+            return self.is_valid
         if self.intraday:
-            return self.sound & (self.stamps == self.stamps.max())
+            return self.is_valid & (self.stamps == self.stamps.max())
         in_step = periods_of(np.maximum(self.last_days, 1), step) == period_of(self.today, step)
-        return self.sound & in_step
+        return self.is_valid & in_step
 
     def silence(self) -> Days:
         """Days since each asset's last price, less those on which all of the market was shut."""
-        return self._heard.max() - self._heard
+        return self._last_seen.max() - self._last_seen
 
     def update(self) -> None:
         """Take in the bars that are new since the last call."""
@@ -90,9 +92,9 @@ class Market:
             self.prices, self.today = prices, day
             self.stamps.fill(stamps[0])
             self.last_days.fill(day)
-            self._heard.fill(day)
-            self.tape_days.append(day)
-            self.tape.append(prices.copy())
+            self._last_seen.fill(day)
+            self.history_days.append(day)
+            self.history.append(prices.copy())
         else:
             self._update_ragged(np.array(stamps), np.array(closes))
 
@@ -108,7 +110,7 @@ class Market:
         priced = (closes > 0) & (closes < math.inf)
         good = moved & priced
         self.stamps = np.maximum(stamps, self.stamps)
-        self.sound = (priced & ~behind) | (self.stamps == 0)
+        self.is_valid = (priced & ~behind) | (self.stamps == 0)
         self.complete = bool(good.all() and stamps.min() == stamps.max())
         if (repeats := good & (days == self.last_days)).any():
             self.is_intraday, self.intraday = self.is_intraday | repeats, True
@@ -117,7 +119,7 @@ class Market:
             self._record(np.where(good & (days == day), closes, np.nan), day)
         for asset in np.flatnonzero(moved & ~priced & (self.last_days > 0)):
             problem = f"{self.names[asset]} closed at {closes[asset]:g} on {self.date}"
-            self.oddities.append(("bad-price", self.today, f"{problem}. It counts as missing."))
+            self.anomalies.append(("bad-price", self.today, f"{problem}. It counts as missing."))
 
     def _move_to_local(self, days: Days, stamps: Array, moved: Mask) -> None:
         for asset in self._zones:
@@ -138,20 +140,20 @@ class Market:
         self.prices = np.where(priced, row, self.prices)
         self.first_days[priced & (self.first_days == 0)] = day
         self.lengths.count(priced, self.last_days, day)
-        shut = day - self._heard.max()
+        shut = day - self._last_seen.max()
         if shut > CARRY["daily"] and shut > self.lengths.carry:
-            self._heard[self._heard > 0] += shut - 1
-        self.last_days[priced] = self._heard[priced] = day
-        place = bisect.bisect_left(self.tape_days, day)
-        if place < len(self.tape) and self.tape_days[place] == day:
-            self.tape[place][priced] = row[priced]
+            self._last_seen[self._last_seen > 0] += shut - 1
+        self.last_days[priced] = self._last_seen[priced] = day
+        place = bisect.bisect_left(self.history_days, day)
+        if place < len(self.history) and self.history_days[place] == day:
+            self.history[place][priced] = row[priced]
         else:
-            self.tape_days.insert(place, day)
-            self.tape.insert(place, row)
+            self.history_days.insert(place, day)
+            self.history.insert(place, row)
 
     def forget_before(self, day: int) -> None:
-        stale = bisect.bisect_left(self.tape_days, day)
-        del self.tape_days[:stale], self.tape[:stale]
+        stale = bisect.bisect_left(self.history_days, day)
+        del self.history_days[:stale], self.history[:stale]
 
     def _watch_for_jumps(self, prices: Array, day: int) -> None:
         ratios = prices / self.prices
@@ -162,7 +164,7 @@ class Market:
                     f"{self.names[asset]} moved {ratio - 1:+.0%} in one bar on "
                     f"{dt.date.fromordinal(day)}. Check for an unadjusted split or a bad tick."
                 )
-                self.oddities.append(("jump", day, message))
+                self.anomalies.append(("jump", day, message))
 
     def _check_order(self, behind: Mask) -> None:
         for asset in np.flatnonzero(behind):

@@ -8,17 +8,17 @@ from typing import Any
 import backtrader as bt
 
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.legs import Leg
-from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
 
 
 class Orders:
     """Follows orders by their status, so a subclass is free to override `notify_order`."""
 
-    def __init__(self, strategy: Any, market: Market, account: Account, logbook: Logbook) -> None:
+    def __init__(self, strategy: Any, market: Market, account: Account, log: EventLog) -> None:
         self._strategy, self._market = strategy, market
-        self._account, self._logbook = account, logbook
+        self._account, self._log = account, log
         self.open: list[tuple[Leg, Any]] = []
         self._cancelled: set[int] = set()
 
@@ -61,7 +61,7 @@ class Orders:
                 reason = (
                     "too little cash" if order.status == order.Margin else order.getstatusname()
                 )
-                self._logbook.note(
+                self._log.note(
                     "refused",
                     self._market.today,
                     f"The broker refused an order for {order.executed.remsize:+.10g} "
@@ -83,19 +83,19 @@ class Orders:
         feed, name, today = self._market.feeds[asset], self._market.names[asset], self._market.today
         if not FillGuard(feed, -math.inf, self._lines_read(bt.Order.Market))():
             message = f"{name} has no open, high or low, so it trades at the next close."
-            self._logbook.note_once("close-only", today, message)
+            self._log.note_once("close-only", today, message)
             return bt.Order.Close
         account = self._account
         if account.fills_at_close:
             if not self._market.intraday and self._market.last_days[asset] < today:
                 message = f"{name} trades at its last close, which is from before the decision."
-                self._logbook.note_once("early-close", today, message)
+                self._log.note_once("early-close", today, message)
         elif account.slips and not account.broker.p.slip_out and feed.high[0] == feed.low[0]:
             message = (
                 f"The high and low of {name} are equal, and the broker keeps slippage between "
                 "them. Pass slip_out=True to set_slippage_perc, or there is none."
             )
-            self._logbook.note_once("no-slippage", today, message)
+            self._log.note_once("no-slippage", today, message)
         return bt.Order.Market
 
 

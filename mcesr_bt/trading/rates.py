@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.frames import as_dates
+from mcesr_bt.data.periods import Days, to_days
 from mcesr_bt.errors import DataError, InputError, check_number
 from mcesr_bt.portfolio.moments import Array, as_floats
-from mcesr_bt.trading.periods import Days, to_days
 
 
 def check_rate(name: str, value: Any) -> float:

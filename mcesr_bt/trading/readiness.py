@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from mcesr_bt.data.periods import period_of
 from mcesr_bt.errors import check_number, listing
+from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.feeds import next_stamp
-from mcesr_bt.trading.logbook import Logbook
 from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.periods import period_of
 from mcesr_bt.trading.window import Window
 
 
@@ -23,8 +23,8 @@ class Readiness:
     the warnings that earlier runs gave.
     """
 
-    def __init__(self, market: Market, window: Window, logbook: Logbook, wait: float) -> None:
-        self._market, self._window, self._logbook = market, window, logbook
+    def __init__(self, market: Market, window: Window, log: EventLog, wait: float) -> None:
+        self._market, self._window, self._log = market, window, log
         self._wait = check_number("wait", wait, low=0)
         self._live = [asset for asset, feed in enumerate(market.feeds) if feed.islive()]
         self._live_stamps = dict.fromkeys(self._live, 0.0)
@@ -33,7 +33,7 @@ class Readiness:
         self._is_held = False
         self._deadlines: dict[int, float] = {}
         self._given_up_on = 0.0  # the bar for which the wait ran out
-        self._oddities: list[tuple[str, int, str]] = []
+        self._anomalies: list[tuple[str, int, str]] = []
         self.gate: Callable[[], bool] = lambda: True
         self.told: set[str] = set()
 
@@ -59,9 +59,9 @@ class Readiness:
         if not self._live:
             return
         market = self._market
-        # Which oddities matter is known only once there is a window to trade on.
-        self._oddities += market.oddities
-        market.oddities.clear()
+        # Which anomalies matter is known only once there is a window to trade on.
+        self._anomalies += market.anomalies
+        market.anomalies.clear()
         for asset in self._live:
             feed, stamp = market.feeds[asset], market.stamps[asset]
             if stamp > self._live_stamps[asset]:
@@ -80,7 +80,7 @@ class Readiness:
             self._warn_of_mute_feeds()
         elif self._others_are_in() and not self._more_bars_are_loaded() and self.gate():
             self._is_held = self._has_news = False
-            self._note_oddities()
+            self._note_anomalies()
             return True
         return False
 
@@ -120,7 +120,7 @@ class Readiness:
         if self._deadlines:
             late = listing(market.names[asset] for asset in self._deadlines)
             message = f"No bar came from {late} within {self._wait:g} seconds of the others."
-            self._logbook.note("late-feed", market.today, message)
+            self._log.note("late-feed", market.today, message)
             self._deadlines, self._given_up_on = {}, self.bar
         return True
 
@@ -134,18 +134,18 @@ class Readiness:
         is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamps.max()
         return bool(is_covered or (is_silent and len(feed) > 0))
 
-    def _note_oddities(self) -> None:
-        first_day = self._window.sample().days[0] if self._oddities else 0
-        for kind, day, message in self._oddities:
+    def _note_anomalies(self) -> None:
+        first_day = self._window.sample().days[0] if self._anomalies else 0
+        for kind, day, message in self._anomalies:
             if day >= first_day and message not in self.told:
-                self._logbook.note(kind, day, message, about_data=True)
-        self._oddities.clear()
+                self._log.note(kind, day, message, about_data=True)
+        self._anomalies.clear()
 
     def _warn_of_mute_feeds(self) -> None:
         feeds = [self._market.feeds[asset] for asset in self._live]
         if all(feed._laststatus == feed.CONNECTED for feed in feeds):
             message = "The live feeds have not announced LIVE, so their bars count as history."
-            self._logbook.note_once("not-live", self._market.today, message)
+            self._log.note_once("not-live", self._market.today, message)
 
 
 def _is_backfilling(feed: Any) -> bool:

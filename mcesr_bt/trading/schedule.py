@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from mcesr_bt.data.periods import period_of
 from mcesr_bt.errors import check_choice, check_count
-from mcesr_bt.trading.periods import period_of
 
 CHOICES = ("daily", "weekly", "monthly", "quarterly", "yearly", "once")
 

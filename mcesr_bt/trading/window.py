@@ -8,18 +8,19 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import check_choice, check_count
-from mcesr_bt.portfolio.moments import Array, Mask
-from mcesr_bt.trading.feeds import was_flushed
-from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.periods import (
+from mcesr_bt.data.periods import (
     FREQUENCIES,
     Days,
     is_weekend,
     period_of,
     periods_of,
+    periods_per_year,
     to_index,
 )
+from mcesr_bt.errors import check_choice, check_count
+from mcesr_bt.portfolio.moments import Array, Mask
+from mcesr_bt.trading.feeds import was_flushed
+from mcesr_bt.trading.market import Market
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Sample:
 
 
 class Window:
-    """Samples the market's tape. The length of the bars is settled by the first full window."""
+    """Samples the market's history. The length of the bars is settled by the first full window."""
 
     def __init__(self, market: Market, lookback: int, frequency: str) -> None:
         check_choice("frequency", frequency, FREQUENCIES)
@@ -77,19 +78,21 @@ class Window:
 
     def sample(self) -> Sample:
         market = self._market
-        days, tape = np.array(market.tape_days), np.concatenate(market.tape)
-        tape = tape.reshape(len(days), -1)
-        seen = tape > 0
+        days, history = np.array(market.history_days), np.concatenate(market.history)
+        history = history.reshape(len(days), -1)
+        seen = history > 0
         self.carry = market.lengths.carry
         all_ends = self._period_ends(days, seen)
         ends = all_ends[-self.lookback - 1 :]
         if len(ends) <= self.lookback:
-            return Sample(days[ends], tape[ends], np.zeros(len(market.names), dtype=bool), np.nan)
-        prices, full = tape[ends], ~self.silent()
+            return Sample(
+                days[ends], history[ends], np.zeros(len(market.names), dtype=bool), np.nan
+            )
+        prices, full = history[ends], ~self.silent()
         if not seen[ends].all():
             rows = np.where(seen, np.arange(len(days))[:, None], -1)
             source = np.maximum.accumulate(rows)[ends]
-            prices = np.take_along_axis(tape, source, axis=0)
+            prices = np.take_along_axis(history, source, axis=0)
             gaps = np.diff(days, prepend=days[0])
             clock = np.where(gaps > self.carry, 1, gaps).cumsum()  # it stops while all is shut
             full &= ((source >= 0) & (clock[ends, None] - clock[source] <= self.carry)).all(axis=0)
@@ -97,10 +100,10 @@ class Window:
             full &= (np.diff(source, axis=0) > 0).mean(axis=0) >= 0.5
         if self.has_begun:
             market.forget_before(days[ends[0]] - 2 * self.carry)
-        return Sample(days[ends], prices, full, _periods_per_year(days[all_ends], self.frequency))
+        return Sample(days[ends], prices, full, periods_per_year(days[all_ends]))
 
     def _period_ends(self, days: Days, seen: Mask) -> Days:
-        """The tape's last row in each finished period."""
+        """The history's last row in each finished period."""
         periods = periods_of(days, self.frequency)
         is_end = np.append(periods[1:] != periods[:-1], True)
         if not self._is_finished():
@@ -127,19 +130,11 @@ class Window:
     def _may_be_full(self) -> bool:
         """A quick test that spares most of the warm-up from sampling."""
         market = self._market
-        if len(market.tape) <= self.lookback:
+        if len(market.history) <= self.lookback:
             return False
         started = np.sort(market.first_days[market.first_days > 0]).tolist()
         if len(started) < 2:
             return False
-        rows = len(market.tape) - bisect.bisect_left(market.tape_days, started[1])
+        rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
         periods = period_of(market.today, self._asked) - period_of(started[1], self._asked)
         return rows > self.lookback and periods >= self.lookback
-
-
-def _periods_per_year(ends: Days, frequency: str) -> float:
-    if frequency == "daily":
-        return {6: 313.0, 7: 365.0}.get(len(set((ends % 7).tolist())), 252.0)
-    # Bars may be longer still, as quarterly ones are.
-    apart = np.sort(np.diff(periods_of(ends, frequency)))
-    return (52 if frequency == "weekly" else 12) / int(apart[(len(apart) - 1) // 2])

@@ -171,12 +171,12 @@ def test_it_keeps_running_holds_the_lock_and_stops_cleanly(path, file, prices):
 
 KILL_BEFORE_COMMIT = """
 import os
-from mcesr_bt.live.account.journal import Journal
+from mcesr_bt.live.account.store import AccountStore
 def spill_and_die(self):
     self._db.execute("PRAGMA cache_size = 1")
     self.write("events", date="2000-01-01", kind="padding", message="x" * 200_000)
     os.kill(os.getpid(), 9)
-Journal.commit = spill_and_die
+AccountStore.commit = spill_and_die
 """
 
 

@@ -9,7 +9,7 @@ import pytest
 from cvxopt import solvers
 
 from mcesr_bt import SolverError, frontier, gmv, max_sharpe, mcesr
-from mcesr_bt.portfolio import optimizer, qp, walk
+from mcesr_bt.portfolio import critical_line, optimizer, qp
 from tests.portfolio.reference import (
     LIMITS,
     Definition,
@@ -165,7 +165,7 @@ def test_near_twins(name, no_cvxopt):
 def test_the_walk_starts_afresh_where_a_pivot_fails(limits, monkeypatch, no_cvxopt):
     mean, cov = market(0)
     usual = mcesr(mean, cov, **limits)
-    monkeypatch.setattr(walk, "JOINT_TOLERANCE", -1.0)
+    monkeypatch.setattr(critical_line, "JOINT_TOLERANCE", -1.0)
     assert mcesr(mean, cov, **limits).rate == pytest.approx(usual.rate, abs=1e-9)
 
 

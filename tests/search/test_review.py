@@ -5,7 +5,7 @@ from scipy import stats
 
 from mcesr_bt import InputError, backtest, sweep
 from mcesr_bt.runs import review_sweep
-from mcesr_bt.runs.search.deflation import confidence, deflated, luck
+from mcesr_bt.runs.search.deflation import confidence, deflated, expected_best
 from mcesr_bt.strategies import RebalancingStrategy
 from tests.markets import random_prices
 
@@ -24,17 +24,17 @@ def picks(prices, **settings):
 def test_the_worked_example_of_bailey_and_lopez_de_prado():
     """An annual ratio of 2.5 over 1,250 days, skew -3, kurtosis 10, trials of variance 1/2."""
     spread = np.array([-0.5, 0.5]) / 250**0.5
-    assert luck(spread, 100) == pytest.approx(0.1132, abs=5e-5)
+    assert expected_best(spread, 100) == pytest.approx(0.1132, abs=5e-5)
     # Two values with skew -3 have kurtosis 10. 105 of 1,250 comes nearest, at -2.999.
     moves = stats.zscore(np.repeat([0.0, 1.0], [105, 1145]), ddof=1)
     returns = 0.01 * (moves + 2.5 / 250**0.5)
-    assert confidence(returns, luck(spread, 100)) == pytest.approx(0.9004, abs=2e-4)
-    assert confidence(returns, luck(spread, 46)) == pytest.approx(0.9505, abs=2e-4)
+    assert confidence(returns, expected_best(spread, 100)) == pytest.approx(0.9004, abs=2e-4)
+    assert confidence(returns, expected_best(spread, 46)) == pytest.approx(0.9505, abs=2e-4)
 
 
 def test_deflation_holds_back_the_best_of_noise_where_no_deflation_does_not():
     rng = np.random.default_rng(0)
-    assert luck([-(0.5**0.5), 0.5**0.5], 50) == pytest.approx(
+    assert expected_best([-(0.5**0.5), 0.5**0.5], 50) == pytest.approx(
         rng.normal(size=(4000, 50)).max(axis=1).mean(), rel=0.03
     )
     naive = honest = 0

@@ -156,7 +156,7 @@ def test_a_file_of_format_1_opens(tmp_path):
     assert saved_sweep(path)["error"].isna().all()
     score = SavedRuns(path).get("frozen")
     assert score.start == dt.date(2021, 1, 29)
-    assert score.track.values.tolist() == [1000.0, 1010.5, -3.25]
+    assert score.curve.values.tolist() == [1000.0, 1010.5, -3.25]
     assert score.holdings.tolist() == [[1.5, -0.5]]
     assert score.summary["ruined"] == dt.date(2021, 2, 2) and score.summary["change_25w"] is None
     assert score.events == {"ruin": (1, "2021-02-02: The value reached zero.")}

@@ -9,6 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.periods import periods_per_year, to_days
 from mcesr_bt.data.reader import spellings
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.table import Table
@@ -31,6 +32,10 @@ def spacing(days: np.ndarray) -> float:
     """The usual number of days from one date to the next."""
     gaps = np.diff(np.unique(days[~np.isnat(days)])) / DAY
     return float(np.median(gaps)) if len(gaps) else 1.0
+
+
+def rows_per_year(days: np.ndarray) -> float:
+    return periods_per_year(to_days(np.unique(days[~np.isnat(days)])))
 
 
 def in_order(days: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.reader.dates import spacing
+from mcesr_bt.data.reader.dates import rows_per_year, spacing
 from mcesr_bt.data.reader.options import Notes, option
 from mcesr_bt.errors import DataError
 
@@ -37,19 +37,13 @@ def are_gross_returns(values: np.ndarray) -> bool:
     return True
 
 
-def periods_per_year(days: np.ndarray) -> float:
-    gap = spacing(days)
-    usual = {4: 252, 10: 52, 45: 12, 135: 4, 400: 1}
-    return next((count for most, count in usual.items() if gap <= most), 365.25 / gap)
-
-
 def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
     """Percent or decimal, where the other reading is absurd."""
     columns = [column[~np.isnan(column)] for column in values.T]
     columns = [column for column in columns if len(column)]
     if not columns:
         return "decimal"
-    root = np.sqrt(periods_per_year(days))
+    root = np.sqrt(rows_per_year(days))
     lowest, highest = np.nanmin(values), np.nanmax(values)
     # Annual volatility, as decimals. Quartiles keep one bad cell from deciding.
     risk = root * np.median([np.ptp(np.quantile(c, [0.25, 0.75])) / 1.35 for c in columns])

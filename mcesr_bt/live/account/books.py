@@ -9,11 +9,11 @@ import uuid
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from mcesr_bt.live.account.journal import Journal
+from mcesr_bt.data.json_data import json_data
+from mcesr_bt.live.account.orders import OrderRecord, trade_in_words
 from mcesr_bt.live.account.settings import changes
-from mcesr_bt.live.account.tickets import Ticket, trade_in_words
-from mcesr_bt.report.plain import plain
-from mcesr_bt.trading.logbook import Logbook
+from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.trading.event_log import EventLog
 
 log = logging.getLogger("mcesr_bt")
 
@@ -21,13 +21,13 @@ log = logging.getLogger("mcesr_bt")
 class Books:
     """News is given only once its entry is committed."""
 
-    def __init__(self, journal: Journal, announce: Callable[[str], Any]) -> None:
-        self.journal, self._announce = journal, announce
-        self.settings = journal.mapping("settings")
-        self.state = journal.mapping("state") or {"id": uuid.uuid4().hex[:12], "paid_in": 0.0}
-        self.told = {event["message"] for event in journal.rows("events")}
+    def __init__(self, store: AccountStore, announce: Callable[[str], Any]) -> None:
+        self.store, self._announce = store, announce
+        self.settings = store.mapping("settings")
+        self.state = store.mapping("state") or {"id": uuid.uuid4().hex[:12], "paid_in": 0.0}
+        self.told = {event["message"] for event in store.rows("events")}
         self.today = dt.date.today()  # the date that notes get
-        self._last_order = len(journal.rows("orders"))
+        self._last_order = len(store.rows("orders"))
         self._news: list[str] = []
         self._decisions_entered = self._events_entered = 0
 
@@ -37,16 +37,16 @@ class Books:
         return "traded_through" in self.state
 
     def commit(self) -> None:
-        if not self.journal.has_writes:
+        if not self.store.has_writes:
             return
-        self.journal.write_mapping("state", self.state)
-        self.journal.commit()
+        self.store.write_mapping("state", self.state)
+        self.store.commit()
         news, self._news = self._news, []
         for line in news:
             self._announce(line)
 
     def note(self, kind: str, message: str, level: int = logging.WARNING) -> None:
-        self.journal.write("events", date=str(self.today), kind=kind, message=message)
+        self.store.write("events", date=str(self.today), kind=kind, message=message)
         log.log(level, "%s", message)
 
     def note_of_prices(self, level: int, message: str) -> None:
@@ -60,53 +60,56 @@ class Books:
             self.note("settings", f"Settings changed: {'; '.join(phrases)}.")
         if settings != self.settings:
             self.settings = settings
-            self.journal.write_mapping("settings", settings)
+            self.store.write_mapping("settings", settings)
 
-    def enter_logbook(self, logbook: Logbook) -> None:
-        for event in logbook.events[self._events_entered :]:
-            self.journal.write("events", **plain(event))
-        for when, decision in list(logbook.decisions.items())[self._decisions_entered :]:
-            figures = plain({key: value for key, value in decision.items() if key != "events"})
+    def enter_event_log(self, event_log: EventLog) -> None:
+        for event in event_log.events[self._events_entered :]:
+            self.store.write("events", **json_data(event))
+        for when, decision in list(event_log.decisions.items())[self._decisions_entered :]:
+            figures = json_data({key: value for key, value in decision.items() if key != "events"})
             status, weights = figures.pop("status"), figures.pop("weights")
-            self.journal.write(
-                "decisions", date=plain(when), status=status, weights=weights, figures=figures
+            self.store.write(
+                "decisions", date=json_data(when), status=status, weights=weights, figures=figures
             )
             held = ", ".join(f"{n} {w:.1%}" for n, w in weights.items() if w and abs(w) >= 5e-4)
             self._news.append(f"{when}  rebalance ({status}): {held or 'all in cash'}")
-        self._decisions_entered, self._events_entered = len(logbook.decisions), len(logbook.events)
-
-    def new_ticket(self, asset: str, size: float, price: float, closes: bool) -> Ticket:
-        self._last_order += 1
-        ticket = Ticket(self._last_order, str(self.today), asset, float(size), price, bool(closes))
-        self._news.append(f"{self.today}  {ticket} at about {price:,.6g}")
-        return ticket
-
-    def open_tickets(self) -> list[Ticket]:
-        return [Ticket(**row) for row in self.journal.rows("orders", "status = 'open'")]
-
-    def enter_ticket(self, ticket: Ticket) -> None:
-        self.journal.write("orders", **dataclasses.asdict(ticket))
-        if ticket.status not in ("open", "filled"):
-            reason = f": {ticket.reason}" if ticket.reason else ""
-            self._news.append(f"{self.today}  {ticket} {ticket.status}{reason}")
-
-    def enter_fill(self, ticket: Ticket, date: dt.date, bit: Any) -> None:
-        ticket.filled += bit.size
-        figures = {"size": float(bit.size), "price": bit.price, "commission": bit.comm}
-        self.journal.write(
-            "fills", order_id=ticket.id, date=str(date), asset=ticket.asset, **figures
+        self._decisions_entered, self._events_entered = (
+            len(event_log.decisions),
+            len(event_log.events),
         )
-        trade = trade_in_words(ticket.asset, bit.size)
-        self._news.append(f"{date}  filled order {ticket.id}: {trade} at {bit.price:,.6g}")
+
+    def new_order(self, asset: str, size: float, price: float, closes: bool) -> OrderRecord:
+        self._last_order += 1
+        record = OrderRecord(
+            self._last_order, str(self.today), asset, float(size), price, bool(closes)
+        )
+        self._news.append(f"{self.today}  {record} at about {price:,.6g}")
+        return record
+
+    def open_orders(self) -> list[OrderRecord]:
+        return [OrderRecord(**row) for row in self.store.rows("orders", "status = 'open'")]
+
+    def enter_order(self, record: OrderRecord) -> None:
+        self.store.write("orders", **dataclasses.asdict(record))
+        if record.status not in ("open", "filled"):
+            reason = f": {record.reason}" if record.reason else ""
+            self._news.append(f"{self.today}  {record} {record.status}{reason}")
+
+    def enter_fill(self, record: OrderRecord, date: dt.date, bit: Any) -> None:
+        record.filled += bit.size
+        figures = {"size": float(bit.size), "price": bit.price, "commission": bit.comm}
+        self.store.write("fills", order_id=record.id, date=str(date), asset=record.asset, **figures)
+        trade = trade_in_words(record.asset, bit.size)
+        self._news.append(f"{date}  filled order {record.id}: {trade} at {bit.price:,.6g}")
 
     def enter_holdings(self, cash: float, holdings: Mapping[str, tuple[Any, float]]) -> None:
         """`holdings` has each asset's backtrader position and its latest price."""
         self.state["cash"] = float(cash)
-        self.journal.clear("positions")
+        self.store.clear("positions")
         for asset, (held, price) in holdings.items():
             size = float(held.size)
-            self.journal.write("positions", asset=asset, size=size, cost=held.price, price=price)
+            self.store.write("positions", asset=asset, size=size, cost=held.price, price=price)
 
     def enter_value(self, date: dt.date, value: float, cash: float) -> None:
         paid_in = self.state["paid_in"]
-        self.journal.write("daily_values", date=str(date), value=value, cash=cash, paid_in=paid_in)
+        self.store.write("daily_values", date=str(date), value=value, cash=cash, paid_in=paid_in)

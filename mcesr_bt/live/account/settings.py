@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import listing
-from mcesr_bt.report.plain import plain
 from mcesr_bt.runs.catalogue import name_of
 from mcesr_bt.strategies import RebalancingStrategy
 
@@ -46,7 +46,7 @@ def _described(value: Any) -> Any:
         return "a series"
     if callable(value) or " at 0x" in repr(value):
         return getattr(value, "__qualname__", type(value).__qualname__)
-    return plain(value)
+    return json_data(value)
 
 
 def _shown(value: Any) -> str:

@@ -15,7 +15,7 @@ def checked_prices(settle: Any, books: Books) -> dict[str, float | None]:
     """The param `settle`. An asset that is no longer held passes, so a run can be repeated."""
     if not isinstance(settle := settle or {}, Mapping):
         raise InputError(f"settle must be like {{'AAA': 12.5, 'BBB': None}}, not {settle!r}.")
-    known = {row["asset"] for row in books.journal.rows("orders")} if settle else set()
+    known = {row["asset"] for row in books.store.rows("orders")} if settle else set()
     for name, price in settle.items():
         check_choice("asset to settle", name, sorted({*known, *books.settings.get("assets", ())}))
         if price is not None:
@@ -25,23 +25,23 @@ def checked_prices(settle: Any, books: Books) -> dict[str, float | None]:
 
 def settle_for_cash(books: Books, name: str, price: float | None) -> None:
     """On a local account's last booked day, cancel the asset's orders and close its holding."""
-    journal, state, engine = books.journal, books.state, books.state.get("engine")
+    store, state, engine = books.store, books.state, books.state.get("engine")
     books.today = dt.date.fromordinal(int(state["booked_through"]))
-    for ticket in books.open_tickets():
-        if ticket.asset == name:
-            ticket.status, ticket.reason = "canceled", "the asset was settled"
-            books.enter_ticket(ticket)
-    for row in journal.rows("positions", "size AND asset = ?", name):
+    for record in books.open_orders():
+        if record.asset == name:
+            record.status, record.reason = "canceled", "the asset was settled"
+            books.enter_order(record)
+    for row in store.rows("positions", "size AND asset = ?", name):
         size, price = row["size"], row["price"] if price is None else price
-        ticket = books.new_ticket(name, -size, price, closes=True)
+        record = books.new_order(name, -size, price, closes=True)
         fill = types.SimpleNamespace(size=-size, price=price, comm=0.0)
-        books.enter_fill(ticket, books.today, fill)
-        ticket.status, ticket.reason = "filled", "settled"
-        books.enter_ticket(ticket)
-        journal.write("positions", **row | {"size": 0.0})
+        books.enter_fill(record, books.today, fill)
+        record.status, record.reason = "filled", "settled"
+        books.enter_order(record)
+        store.write("positions", **row | {"size": 0.0})
         state["cash"] += size * price
         state["lots"].pop(name, None)
-        worth = sum(held["size"] * held["price"] for held in journal.rows("positions"))
+        worth = sum(held["size"] * held["price"] for held in store.rows("positions"))
         books.enter_value(books.today, state["cash"] + worth, state["cash"])
         if engine:
             engine["exits"] = [other for other in engine["exits"] if other != name]

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.value_change import value_change
+from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
-from mcesr_bt.live.account.journal import Journal
-from mcesr_bt.trading.periods import to_days, to_index
+from mcesr_bt.live.account.store import AccountStore
 
 Rows = list[dict[str, Any]]
 
@@ -53,24 +53,24 @@ class Statement:
     settings: dict[str, Any]
 
     @classmethod
-    def of(cls, journal: Journal) -> Statement:
-        positions = journal.rows("positions", "size")
-        days = sorted(_dated(journal.rows("daily_values")), key=lambda row: row["date"])
+    def of(cls, store: AccountStore) -> Statement:
+        positions = store.rows("positions", "size")
+        days = sorted(_dated(store.rows("daily_values")), key=lambda row: row["date"])
         index = to_index([row["date"].toordinal() for row in days])
-        settings = journal.mapping("settings")
+        settings = store.mapping("settings")
         return cls(
-            cash=journal.mapping("state").get("cash", settings.get("cash")),
+            cash=store.mapping("state").get("cash", settings.get("cash")),
             positions={row["asset"]: row["size"] for row in positions},
             prices={row["asset"]: row["price"] for row in positions},
             values=pd.Series([row["value"] for row in days], index, float, "value"),
             paid_in=pd.Series([row["paid_in"] for row in days], index, float, "paid_in"),
             decisions={
                 row["date"]: {"weights": row["weights"], "status": row["status"], **row["figures"]}
-                for row in _dated(journal.rows("decisions"))
+                for row in _dated(store.rows("decisions"))
             },
-            orders=_dated(journal.rows("orders"), without=("closes", "details")),
-            fills=_dated(journal.rows("fills")),
-            events=_dated(journal.rows("events")),
+            orders=_dated(store.rows("orders"), without=("closes", "details")),
+            fills=_dated(store.rows("fills")),
+            events=_dated(store.rows("events")),
             settings=settings,
         )
 
@@ -113,7 +113,7 @@ class Statement:
     @property
     def value_change(self) -> dict[Any, Any]:
         """As from `ValueChange`: the decimal change 25, 50 and 75 weeks after the opening."""
-        return value_change(Track(to_days(self.values.index), self.growth.to_numpy()))
+        return value_change(EquityCurve(to_days(self.values.index), self.growth.to_numpy()))
 
     def as_dict(self) -> dict[str, Any]:
         derived = ("opened", "date", "value", "value_change", "weights", "targets")
@@ -130,10 +130,10 @@ class Statement:
 
 def read_account(path: str | os.PathLike[str]) -> Statement:
     """The account in this file. It may be read while a run is using it."""
-    with contextlib.closing(Journal.copy_of(path)) as journal:
-        if not journal.path.exists():
+    with contextlib.closing(AccountStore.copy_of(path)) as store:
+        if not store.path.exists():
             raise InputError(f"There is no account {path}. Check the path, or open one with live.")
-        return Statement.of(journal)
+        return Statement.of(store)
 
 
 def _dated(rows: Rows, without: tuple[str, ...] = ()) -> Rows:

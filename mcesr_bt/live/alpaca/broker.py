@@ -13,8 +13,8 @@ import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.errors import InputError, check_number
-from mcesr_bt.live.account.tickets import Ticket
-from mcesr_bt.live.alpaca import goals, sleeve
+from mcesr_bt.live.account.orders import OrderRecord
+from mcesr_bt.live.alpaca import goals, reconciliation
 from mcesr_bt.live.alpaca.dispatch import QueueingBroker, what_is_left
 from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
 from mcesr_bt.live.alpaca.gateway import Gateway
@@ -80,8 +80,8 @@ class AlpacaBroker(QueueingBroker):
 
     def stop(self) -> None:
         if self._journal is not None and self._open and not self.p.dry_run:
-            tickets = [ticket for _, ticket in self._open.values()]
-            log.warning("%s", what_is_left(tickets))
+            records = [record for _, record in self._open.values()]
+            log.warning("%s", what_is_left(records))
         super().stop()
         self.gateway.close()
 
@@ -97,14 +97,14 @@ class AlpacaBroker(QueueingBroker):
             )
 
     def _load(self) -> dict[str, Any]:
-        sleeve.check_account(self._books, self.gateway.account())
+        reconciliation.check_account(self._books, self.gateway.account())
         if self.p.capital and not self._books.is_open:  # it may not open in this run
             snapshot = Snapshot(self.gateway, self._feeds)
-            sleeve.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital)
+            reconciliation.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital)
         self._prices = self._books.state.get("prices", {})
         self._dropped = {
             row["asset"]: (bt.Position(row["size"], row["cost"]), row["price"])
-            for row in self._books.journal.rows("positions")
+            for row in self._books.store.rows("positions")
             if row["asset"] not in self._feeds
         }
         self._is_once = any(stream.once for stream in self._streams)
@@ -112,7 +112,7 @@ class AlpacaBroker(QueueingBroker):
             stream.is_busy = lambda: self._is_working and time.monotonic() < self._deadline
         return {"capital": self.p.capital, "feed": self.p.feed}
 
-    def _reopen(self, order: Any, ticket: Ticket) -> None:
+    def _reopen(self, order: Any, record: OrderRecord) -> None:
         order.accept(self)
         self.notify(order)
         self._deadline, self._next_look = time.monotonic() + self.p.patience, 0.0
@@ -167,7 +167,7 @@ class AlpacaBroker(QueueingBroker):
                 return False
             if (snapshot := Snapshot(self.gateway, self._feeds)).lacks_opening_prices:
                 return False
-            self._send_wave(snapshot)
+            self._send_batch(snapshot)
         self._is_working = clock.is_open and not self.p.dry_run
         return False
 
@@ -176,8 +176,10 @@ class AlpacaBroker(QueueingBroker):
         books = self._books
         start = min(f.datetime.date(0) if len(f) else books.today for f in self._feeds.values())
         splits = Splits(self.gateway, self._feeds, books.state.get("marks", {}), start - 2 * WEEK)
-        changes = sleeve.changes_of(self._holdings(), snapshot, splits, self._settle)
-        self.cash = sleeve.reconciled_cash(books, snapshot, self.cash, changes, self.p.capital)
+        changes = reconciliation.changes_of(self._holdings(), snapshot, splits, self._settle)
+        self.cash = reconciliation.reconciled_cash(
+            books, snapshot, self.cash, changes, self.p.capital
+        )
         books.state |= {"marks": splits.marks, "prices": snapshot.prices}
         self._dropped, self._settle = {}, {}
         for name in self._feeds:
@@ -207,7 +209,7 @@ class AlpacaBroker(QueueingBroker):
                     f"The market is closed, so trading is left until {opens} in New York.{need}"
                 )
             return False
-        if any("sent" in ticket.details for _, ticket in self._open.values()):
+        if any("sent" in record.details for _, record in self._open.values()):
             return False
         snapshot = self._reconcile()
         if must_wait and snapshot.lacks_opening_prices:

@@ -9,21 +9,21 @@ from typing import Any
 import backtrader as bt
 
 from mcesr_bt.errors import InputError
-from mcesr_bt.live.account.tickets import Ticket
+from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.alpaca.errors import OrderRefusedError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock, Order
-from mcesr_bt.live.alpaca.rules import Snapshot, next_wave, session_of
-from mcesr_bt.live.paper import PaperBroker
+from mcesr_bt.live.alpaca.rules import Snapshot, next_batch, session_of
+from mcesr_bt.live.broker import PaperBroker
 
 ENDINGS = {"rejected": bt.Order.Rejected, "expired": bt.Order.Expired}
 
 
-def what_is_left(tickets: list[Ticket]) -> str:
+def what_is_left(records: list[OrderRecord]) -> str:
     """What becomes of the orders that are open at the end of a run."""
-    unsent = [ticket for ticket in tickets if "sent" not in ticket.details]
+    unsent = [record for record in records if "sent" not in record.details]
     words = []
-    if sent := len(tickets) - len(unsent):
+    if sent := len(records) - len(unsent):
         words.append(f"Orders still open at Alpaca: {sent}. The next run goes on with them.")
     if unsent:
         words.append(
@@ -34,7 +34,7 @@ def what_is_left(tickets: list[Ticket]) -> str:
 
 
 class QueueingBroker(PaperBroker):
-    """A ticket's details hold its "session", and from before it is sent, the shares "sent"."""
+    """A record's details hold its "session", and from before it is sent, the shares "sent"."""
 
     gateway: Gateway
 
@@ -69,9 +69,9 @@ class QueueingBroker(PaperBroker):
 
     def cancel(self, order: Any) -> None:
         if order.ref in self._open:
-            order, ticket = self._open[order.ref]
-            ticket.details["cancel"] = True
-            if "sent" not in ticket.details:
+            order, record = self._open[order.ref]
+            record.details["cancel"] = True
+            if "sent" not in record.details:
                 order.cancel()
             self.notify(order)
 
@@ -87,76 +87,76 @@ class QueueingBroker(PaperBroker):
         order = kind(owner=owner, data=feed, size=abs(size), price=self._price(name), **terms)
         if size * wanted <= 0:  # a fraction that cannot be traded is no failure
             self._end(order, order.Completed, "too small")
-        elif (ticket := self._admit(order)) and snapshot:
+        elif (record := self._admit(order)) and snapshot:
             day = self._books.today.strftime("%Y%m%d")
-            ticket.client_id = f"mcesr-{self._books.state['id']}-{day}-{ticket.id}"
-            ticket.details = {"session": session_of(snapshot.clock)}
+            record.client_id = f"mcesr-{self._books.state['id']}-{day}-{record.id}"
+            record.details = {"session": session_of(snapshot.clock)}
             if objection := snapshot.objection(name, held, size):
                 self._end(order, order.Rejected, objection)
             else:
-                self._reopen(order, ticket)
+                self._reopen(order, record)
         return order
 
     def _follow(self, clock: Clock) -> bool:
         """Catch up with the orders that may be at Alpaca. Say whether all of those have ended."""
-        for order, ticket in list(self._open.values()):
-            is_sent = "sent" in ticket.details
-            found = self.gateway.order(str(ticket.client_id)) if is_sent else None
-            if found and ticket.details.get("cancel") and not found.is_final:
+        for order, record in list(self._open.values()):
+            is_sent = "sent" in record.details
+            found = self.gateway.order(str(record.client_id)) if is_sent else None
+            if found and record.details.get("cancel") and not found.is_final:
                 found = self.gateway.cancel(found)
             if found:
-                self._book(order, ticket, found, clock)
-            elif ticket.details["session"] < session_of(clock):
+                self._book(order, record, found, clock)
+            elif record.details["session"] < session_of(clock):
                 # Its size is out of date, and a split may have come between.
                 self._end(order, order.Expired, "the market closed before it was sent")
             elif is_sent and clock.is_open and not self.p.dry_run:
-                self._send(order, ticket, clock)
+                self._send(order, record, clock)
             self._commit()
-        return not any("sent" in ticket.details for _, ticket in self._open.values())
+        return not any("sent" in record.details for _, record in self._open.values())
 
-    def _send_wave(self, snapshot: Snapshot) -> None:
-        orders = {ticket.id: order for order, ticket in self._open.values()}
-        wave = next_wave([t for _, t in self._open.values()], snapshot.account.buying_power)
-        cost = sum(t.size * snapshot.prices[t.asset] for t in wave if t.size > 0 and not t.closes)
+    def _send_batch(self, snapshot: Snapshot) -> None:
+        orders = {record.id: order for order, record in self._open.values()}
+        batch = next_batch([t for _, t in self._open.values()], snapshot.account.buying_power)
+        cost = sum(t.size * snapshot.prices[t.asset] for t in batch if t.size > 0 and not t.closes)
         cash = max(min(self.cash, snapshot.free_cash), 0.0)
-        for ticket in wave:
-            order = orders[ticket.id]
-            held, size = self.getposition(order.data).size, ticket.size
+        for record in batch:
+            order = orders[record.id]
+            held, size = self.getposition(order.data).size, record.size
             if cost > cash + 0.01:  # a sale fell short, or prices rose
                 size = size * cash / cost
-                size = size if ticket.size % 1 else math.trunc(size)
-                size = snapshot.permitted(ticket.asset, held, size)
-            overshoots = ticket.closes and abs(size) > abs(held) + 1e-9
-            if overshoots or bool(ticket.closes) != (held * ticket.size < 0):
+                size = size if record.size % 1 else math.trunc(size)
+                size = snapshot.permitted(record.asset, held, size)
+            overshoots = record.closes and abs(size) > abs(held) + 1e-9
+            if overshoots or bool(record.closes) != (held * record.size < 0):
                 self._end(order, order.Rejected, "the position is not what it was sized on")
-            elif size * ticket.size <= 0:
+            elif size * record.size <= 0:
                 self._end(order, order.Margin, "too little cash")
             else:
-                ticket.details["sent"] = float(size)
+                record.details["sent"] = float(size)
                 self.notify(order)
         self._commit()  # the intent, before any of it is sent
-        for ticket in wave:
-            if ticket.status == "open":
-                self._send(orders[ticket.id], ticket, snapshot.clock)
+        for record in batch:
+            if record.status == "open":
+                self._send(orders[record.id], record, snapshot.clock)
                 self._commit()
 
-    def _send(self, order: Any, ticket: Ticket, clock: Clock) -> None:
+    def _send(self, order: Any, record: OrderRecord, clock: Clock) -> None:
         try:
-            sent = self.gateway.submit(str(ticket.client_id), ticket.asset, ticket.details["sent"])
+            sent = self.gateway.submit(str(record.client_id), record.asset, record.details["sent"])
         except OrderRefusedError as error:
             self._end(order, order.Rejected, str(error).rstrip("."))
         else:
-            self._book(order, ticket, sent, clock)
+            self._book(order, record, sent, clock)
 
-    def _book(self, order: Any, ticket: Ticket, real: Order, clock: Clock) -> None:
-        if real.price and abs(size := round(real.filled - ticket.filled, 9)) > 0:
+    def _book(self, order: Any, record: OrderRecord, real: Order, clock: Clock) -> None:
+        if real.price and abs(size := round(real.filled - record.filled, 9)) > 0:
             # Alpaca gives the average price of all the fills so far.
             cost = real.filled * real.price
-            price = (cost - ticket.details.get("cost", 0.0)) / size
-            ticket.details["cost"] = cost
+            price = (cost - record.details.get("cost", 0.0)) / size
+            record.details["cost"] = cost
             when = real.filled_at or clock.now
-            if str(when.date()) > ticket.details["session"]:  # found on a later day
-                when = when.fromisoformat(ticket.details["session"])
+            if str(when.date()) > record.details["session"]:  # found on a later day
+                when = when.fromisoformat(record.details["session"])
             self._execute(order, size, price, when.tz_localize(None))
         if not real.is_final or not order.alive():
             return

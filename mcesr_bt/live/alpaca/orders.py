@@ -28,23 +28,23 @@ ORDERS_PER_PAGE = 500
 
 def submit(trading: Connection, pacing: Pacing, client_id: str, symbol: str, qty: float) -> Order:
     """The one order under `client_id`, sent now if Alpaca does not hold it yet."""
-    ticket = _ticket(client_id, symbol, qty)
-    name = f"order {client_id} to {ticket['side']} {ticket['qty']} {symbol}"
+    request = _request(client_id, symbol, qty)
+    name = f"order {client_id} to {request['side']} {request['qty']} {symbol}"
     try:
-        outcome = _place(trading, pacing, ticket)
+        outcome = _place(trading, pacing, request)
     except BrokerError as error:
         raise OrderUnknownError(
             f"It is not known whether Alpaca has the {name}. {error}", error.status
         ) from None
     if isinstance(outcome, RefusedError):
         raise OrderRefusedError(f"Alpaca refused the {name}. {outcome}", outcome.status)
-    wanted = (symbol, ticket["side"], float(ticket["qty"]))
+    wanted = (symbol, request["side"], float(request["qty"]))
     if (outcome.symbol, outcome.side, abs(outcome.qty or 0)) != wanted:
         raise BrokerError(f"The {name} was not placed: a different order has its client id.")
     return outcome
 
 
-def _ticket(client_id: str, symbol: str, qty: float) -> dict[str, str]:
+def _request(client_id: str, symbol: str, qty: float) -> dict[str, str]:
     if not isinstance(client_id, str) or not re.fullmatch(r"[!-~]{1,128}", client_id):
         raise InputError(
             f"A client id is 1 to 128 ASCII characters with no space, not {client_id!r}."
@@ -62,15 +62,15 @@ def _ticket(client_id: str, symbol: str, qty: float) -> dict[str, str]:
     }
 
 
-def _place(trading: Connection, pacing: Pacing, ticket: dict[str, str]) -> Order | RefusedError:
+def _place(trading: Connection, pacing: Pacing, request: dict[str, str]) -> Order | RefusedError:
     """The order, or its definite refusal. Any error raised leaves the question open."""
-    client_id = ticket["client_order_id"]
+    client_id = request["client_order_id"]
     in_doubt = False
     for _ in pacing.tries():
         if in_doubt and (order := find(trading, client_id)):
             return order
         try:
-            return trading.once("POST", "/orders", Order.read, **ticket)
+            return trading.once("POST", "/orders", Order.read, **request)
         except UnavailableError as error:
             log.info("%s", error)
             in_doubt = in_doubt or error.status != 429

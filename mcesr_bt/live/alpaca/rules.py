@@ -7,7 +7,7 @@ import functools
 import math
 from collections.abc import Iterable
 
-from mcesr_bt.live.account.tickets import Ticket
+from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock
 
@@ -70,13 +70,13 @@ def session_of(clock: Clock) -> str:
     return str(clock.next_close.date())
 
 
-def next_wave(tickets: list[Ticket], buying_power: float) -> list[Ticket]:
+def next_batch(records: list[OrderRecord], buying_power: float) -> list[OrderRecord]:
     """The orders that go out next: sales, short sales, covers, and then purchases.
 
     Short sales wait for the covers where they need the buying power that those free.
     """
-    shorts = [ticket for ticket in tickets if ticket.size < 0 and not ticket.closes]
-    covers = [ticket for ticket in tickets if ticket.size > 0 and ticket.closes]
-    fit = SHORT_RESERVE * sum(-ticket.size * ticket.price for ticket in shorts) <= buying_power
-    sales = [ticket for ticket in tickets if ticket.size < 0 and ticket.closes]
-    return sales or (shorts if fit else covers) or shorts or covers or tickets
+    shorts = [record for record in records if record.size < 0 and not record.closes]
+    covers = [record for record in records if record.size > 0 and record.closes]
+    fit = SHORT_RESERVE * sum(-record.size * record.price for record in shorts) <= buying_power
+    sales = [record for record in records if record.size < 0 and record.closes]
+    return sales or (shorts if fit else covers) or shorts or covers or records

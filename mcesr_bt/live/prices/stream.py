@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from mcesr_bt.data.periods import to_days
 from mcesr_bt.errors import check_flag, check_number, listing
 from mcesr_bt.live.adjustments import restate_history
 from mcesr_bt.live.prices.source import Source
 from mcesr_bt.trading.feeds import next_stamp
-from mcesr_bt.trading.periods import to_days
 
 log = logging.getLogger("mcesr_bt")
 

@@ -12,13 +12,13 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.ticker import LogLocator, NullLocator
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change
+from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError, check_count
 from mcesr_bt.report.charts import style
 from mcesr_bt.report.tables import label
 from mcesr_bt.runs.results import BacktestResult, by_name
-from mcesr_bt.trading.periods import to_days, to_index
 
 Accounts: TypeAlias = "BacktestResult | Mapping[str, BacktestResult | pd.Series]"
 
@@ -32,19 +32,21 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
     `accounts` is a result, a comparison, or Series of values by name. `weeks` shows only so many
     from the start. A wide range gets a log scale, and a ruin gets a cross.
     """
-    tracks = whole = _tracks(accounts)
+    curves = whole = _curves(accounts)
     if weeks is not None:
         span = 7 * check_count("weeks", weeks, 1)
-        kept = {name: track.days <= track.days[0] + span for name, track in tracks.items()}
-        tracks = {n: Track(days[kept[n]], values[kept[n]]) for n, (days, values) in tracks.items()}
+        kept = {name: curve.days <= curve.days[0] + span for name, curve in curves.items()}
+        curves = {
+            n: EquityCurve(days[kept[n]], values[kept[n]]) for n, (days, values) in curves.items()
+        }
     ax = style.prepared(ax)
-    entries = _lines(ax, tracks, tracks)
-    floor = _scale(ax, list(tracks.values()))
-    for (line, _), track in zip(entries, tracks.values(), strict=True):
-        if track.ruined:
-            left = max(track.values[track.values <= 0][0], floor)
+    entries = _lines(ax, curves, curves)
+    floor = _scale(ax, list(curves.values()))
+    for (line, _), curve in zip(entries, curves.values(), strict=True):
+        if curve.ruined:
+            left = max(curve.values[curve.values <= 0][0], floor)
             ax.plot(
-                date2num(track.ruined), left, "X", c=line.get_color(), clip_on=False, gid="ruin"
+                date2num(curve.ruined), left, "X", c=line.get_color(), clip_on=False, gid="ruin"
             )
     _mark_horizons(ax, list(whole.values()), weeks)
     ax.yaxis.set_major_formatter(_money)
@@ -54,12 +56,12 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
 
 def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     """The fall from the highest value so far, in percent. A ruin ends its line at -100%."""
-    tracks, ax = _tracks(accounts), style.prepared(ax)
+    curves, ax = _curves(accounts), style.prepared(ax)
     falls = {}
-    for name, track in tracks.items():
-        days, values = track.until_ruin()
-        falls[name] = Track(days, values / np.maximum.accumulate(values) - 1)
-    entries = _lines(ax, falls, tracks)
+    for name, curve in curves.items():
+        days, values = curve.until_ruin()
+        falls[name] = EquityCurve(days, values / np.maximum.accumulate(values) - 1)
+    entries = _lines(ax, falls, curves)
     ax.set_ylim(min(ax.get_ylim()[0], -0.01), 0)
     ax.set_ylabel("Below the peak, %")
     style.as_percent(ax.yaxis)
@@ -73,10 +75,10 @@ def plot_rolling_changes(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     A box holds the middle half, with a line at the median. Its whiskers reach from 5% to 95%,
     and a dot is the worst.
     """
-    tracks, ax = _tracks(accounts), style.prepared(ax)
-    palette, width, boxes = style.colours(tracks), 0.8 / len(tracks), {}
-    for order, (name, track) in enumerate(tracks.items()):
-        spreads, colour = rolling_value_change(track), palette[name]
+    curves, ax = _curves(accounts), style.prepared(ax)
+    palette, width, boxes = style.colours(curves), 0.8 / len(curves), {}
+    for order, (name, curve) in enumerate(curves.items()):
+        spreads, colour = rolling_value_change(curve), palette[name]
         for place, weeks in enumerate(WEEKS):
             if not (spread := spreads[weeks])["count"]:
                 continue
@@ -93,13 +95,13 @@ def plot_rolling_changes(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     ax.set_xticks(range(len(WEEKS)), [f"{weeks} weeks" for weeks in WEEKS])
     ax.set(xlim=(-0.5, len(WEEKS) - 0.5), ylabel="Change in value, %")
     style.as_percent(ax.yaxis)
-    style.legend(ax, [(box, _title(name, tracks[name])) for name, box in boxes.items()])
+    style.legend(ax, [(box, _title(name, curves[name])) for name, box in boxes.items()])
     return ax
 
 
-def _tracks(accounts: Accounts) -> dict[str, Track]:
+def _curves(accounts: Accounts) -> dict[str, EquityCurve]:
     named: Any = accounts if isinstance(accounts, Mapping) and accounts else by_name(accounts)
-    tracks = {}
+    curves = {}
     for name, account in named.items():
         values = account.values if isinstance(account, BacktestResult) else account
         is_dated = isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex)
@@ -108,18 +110,22 @@ def _tracks(accounts: Accounts) -> dict[str, Track]:
                 f"{name!r} has no values to chart. Give a result, or a Series of values by date "
                 "that starts above 0."
             )
-        tracks[str(name)] = Track(to_days(values.index.tz_localize(None)), values.to_numpy(float))
-    return tracks
+        curves[str(name)] = EquityCurve(
+            to_days(values.index.tz_localize(None)), values.to_numpy(float)
+        )
+    return curves
 
 
-def _title(name: str, track: Track) -> str:
-    return style.shortened(label(name)) + (f", ruined {track.ruined}" if track.ruined else "")
+def _title(name: str, curve: EquityCurve) -> str:
+    return style.shortened(label(name)) + (f", ruined {curve.ruined}" if curve.ruined else "")
 
 
-def _lines(ax: Axes, curves: dict[str, Track], tracks: dict[str, Track]) -> list[style.Entry]:
-    palette, entries = style.colours(curves), []
-    is_long = max(len(days) for days, _ in curves.values()) > 500
-    for name, (days, heights) in curves.items():
+def _lines(
+    ax: Axes, drawn: dict[str, EquityCurve], curves: dict[str, EquityCurve]
+) -> list[style.Entry]:
+    palette, entries = style.colours(drawn), []
+    is_long = max(len(days) for days, _ in drawn.values()) > 500
+    for name, (days, heights) in drawn.items():
         (line,) = ax.plot(
             to_index(days).to_numpy(),
             heights,
@@ -130,31 +136,31 @@ def _lines(ax: Axes, curves: dict[str, Track], tracks: dict[str, Track]) -> list
             zorder=1.9 if name == "equal" else 2,
             gid=style.shortened(name),
         )
-        entries.append((line, _title(name, tracks[name])))
+        entries.append((line, _title(name, curves[name])))
     style.as_dates(ax)
     return entries
 
 
-def _scale(ax: Axes, tracks: list[Track]) -> float:
+def _scale(ax: Axes, curves: list[EquityCurve]) -> float:
     """Choose the scale, and give the lowest value that it can show."""
     # The last cents before a ruin would squeeze everything else.
-    lowest = min(t.values[0] / 2 if t.ruined else t.values.min() for t in tracks)
-    highest = max(track.values.max() for track in tracks)
+    lowest = min(t.values[0] / 2 if t.ruined else t.values.min() for t in curves)
+    highest = max(curve.values.max() for curve in curves)
     if highest < WIDE_RANGE * lowest:
         ax.set_ylabel("Value, in money")
         return -np.inf
-    floor = lowest / (5 if any(track.ruined for track in tracks) else 1.15)
+    floor = lowest / (5 if any(curve.ruined for curve in curves) else 1.15)
     ax.set(yscale="log", ylim=(floor, 1.3 * highest), ylabel="Value, in money (log scale)")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if highest < 500 * floor else (1,)))
     ax.yaxis.set_minor_locator(NullLocator())
     return floor
 
 
-def _mark_horizons(ax: Axes, tracks: list[Track], most: int | None) -> None:
-    starts = {int(track.days[0]) for track in tracks}
+def _mark_horizons(ax: Axes, curves: list[EquityCurve], most: int | None) -> None:
+    starts = {int(curve.days[0]) for curve in curves}
     if len(starts) > 1:  # each account has horizons of its own
         return
-    (start,), end = starts, max(int(track.days[-1]) for track in tracks)
+    (start,), end = starts, max(int(curve.days[-1]) for curve in curves)
     span = min((end - start) / 7, most or np.inf)
     reached = [weeks for weeks in WEEKS if weeks <= span]
     is_crowded = WEEKS[0] < CROWDED * span

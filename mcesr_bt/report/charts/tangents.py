@@ -14,10 +14,8 @@ def tangent_at(optimizer: Optimizer, rate: float) -> Array | None:
 def usable_interval(
     optimizer: Optimizer, rf_min: float, rf_max: float | None
 ) -> tuple[float, float] | None:
-    """As in `MCESRStrategy`, an interval that reaches too far is cut at the GMV mean."""
-    for high in (rf_max, None):
-        try:
-            return optimizer.interval(rf_min, high)
-        except NoTangencyError:
-            continue
-    return None
+    """The interval that `MCESRStrategy` would use, if there is one."""
+    try:
+        return optimizer.usable_interval(rf_min, rf_max)[:2]
+    except NoTangencyError:
+        return None

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError
 from mcesr_bt.report.charts import style
 from mcesr_bt.runs.results import BacktestResult
-from mcesr_bt.trading.periods import as_day
 
 # Paul Tol's light palette, and one of his muted colours. None is a strategy's.
 ASSET_COLOURS = (

@@ -11,7 +11,7 @@ from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart
 from mcesr_bt.report.pages.layout import Chart, Notes, Page, Section, Table
 from mcesr_bt.report.replication import KEY, beside_table
 from mcesr_bt.runs import BacktestResult
-from mcesr_bt.runs.paper.common import Replication
+from mcesr_bt.runs.replication.common import Replication
 
 
 def page(case: Replication, log: list[str]) -> Page:

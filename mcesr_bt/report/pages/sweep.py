@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from mcesr_bt.data.periods import to_index
 from mcesr_bt.report import sweep as text
 from mcesr_bt.report.charts.heat_map import MOST_ROWS, plot_sweep, sides
 from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
@@ -16,7 +17,6 @@ from mcesr_bt.report.tables import FIGURES
 from mcesr_bt.runs import SweepReview
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import Score
-from mcesr_bt.trading.periods import to_index
 
 TOP = 15  # rows in sight
 
@@ -60,7 +60,7 @@ def _heat_maps(table: pd.DataFrame, search: Search) -> list[Chart]:
 def _histories(review: SweepReview) -> list[Chart]:
     search, walk = review.search, review.walk_forward
     assert isinstance(search.benchmark, Score)
-    equal = pd.Series(search.benchmark.track.values, to_index(search.benchmark.track.days))
+    equal = pd.Series(search.benchmark.curve.values, to_index(search.benchmark.curve.days))
     accounts = {"Winner, in hindsight": review.values[1], "equal": equal}
     charts = [
         chart("Value", f"The winner is {text.describe(review.winner)}.", plot_values, accounts),

@@ -21,7 +21,7 @@ def sharpe_of(returns: Array) -> float:
     return float(returns.mean() / risk) if risk > DUST else 0.0
 
 
-def luck(ratios: Sequence[float], trials: int) -> float:
+def expected_best(ratios: Sequence[float], trials: int) -> float:
     """The best Sharpe ratio to expect of so many trials with no skill, spread as these are."""
     if len(ratios) < 2:
         return 0.0
@@ -41,4 +41,4 @@ def confidence(returns: Array, hurdle: float = 0.0) -> float | None:
 
 def deflated(returns: Array, rivals: Sequence[Array], trials: int) -> float | None:
     """The confidence in returns that were the best of `rivals`, their own among them."""
-    return confidence(returns, luck([sharpe_of(rival) for rival in rivals], trials))
+    return confidence(returns, expected_best([sharpe_of(rival) for rival in rivals], trials))

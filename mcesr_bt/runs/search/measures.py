@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.performance import DUST, excess_returns
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.rates import Rates
@@ -20,12 +20,12 @@ def standing(figures: Mapping[str, Any], measure: str) -> tuple[bool, bool, floa
     return figures["ruined"] is not None, figure is None, -MEASURES[measure] * (figure or 0.0)
 
 
-def lead(track: Track, benchmark: Track, rates: Rates | None) -> Array:
+def lead(curve: EquityCurve, benchmark: EquityCurve, rates: Rates | None) -> Array:
     """Each bar's excess return, less that of the benchmark scaled to the same risk.
 
     Its mean is above 0 just when the Sharpe ratio is the higher of the two, so a rising market
     does nothing for it.
     """
-    own, other = excess_returns(track, rates), excess_returns(benchmark, rates)
-    own, other = own[: len(other)], other[: len(own)]  # a ruin ends a track
+    own, other = excess_returns(curve, rates), excess_returns(benchmark, rates)
+    own, other = own[: len(other)], other[: len(own)]  # a ruin ends a curve
     return own - other * (own.std() / other.std() if other.std() > DUST else 0.0)

@@ -67,7 +67,7 @@ class Search:
 
     def summary(self, score: Score) -> dict[str, Any]:
         """The run's figures, with its ratios over the rates that all share."""
-        figures = performance(score.track, (), self.rates)
+        figures = performance(score.curve, (), self.rates)
         return score.summary | {name: figures[name] for name in ("sharpe", "sortino")}
 
     def table(self) -> pd.DataFrame:

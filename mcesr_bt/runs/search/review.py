@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.data.periods import MONTHS_IN, to_index
 from mcesr_bt.errors import InputError, McesrError, check_choice, check_count, check_number
 from mcesr_bt.runs.search.deflation import deflated
 from mcesr_bt.runs.search.measures import lead
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import Score
 from mcesr_bt.runs.search.walk_forward import WalkForward, walk_forward
-from mcesr_bt.trading.periods import MONTHS_IN, to_index
 
 LEVEL = 0.95
 
@@ -54,13 +54,13 @@ class SweepReview:
     @property
     def values(self) -> pd.DataFrame:
         """Each account's value by date, in money: a column per rank, without the failed runs."""
-        tracks = {self.search.rank_of(n): score.track for n, score in self.search.scores.items()}
-        columns = {rank: tracks[rank].values for rank in sorted(tracks)}
-        return pd.DataFrame(columns, to_index(tracks[1].days)).rename_axis(columns="rank")
+        curves = {self.search.rank_of(n): score.curve for n, score in self.search.scores.items()}
+        columns = {rank: curves[rank].values for rank in sorted(curves)}
+        return pd.DataFrame(columns, to_index(curves[1].days)).rename_axis(columns="rank")
 
     @property
     def passes_deflation(self) -> bool:
-        is_solvent = self.search.scores[self.search.order[0]].track.ruined is None
+        is_solvent = self.search.scores[self.search.order[0]].curve.ruined is None
         return is_solvent and min(self.deflated_sharpe or 0, self.deflated_lead or 0) >= LEVEL
 
     @property
@@ -137,9 +137,9 @@ def review_sweep(
     trials = count if trials is None else check_count("trials", trials, count)
     if count == 1 < trials:
         raise InputError("One run shows no spread to deflate by. Sweep its rivals with it.")
-    tracks = {number: score.track for number, score in search.scores.items()}
-    excess = {n: excess_returns(track, search.rates) for n, track in tracks.items()}
-    leads = {n: lead(track, benchmark.track, search.rates) for n, track in tracks.items()}
+    curves = {number: score.curve for number, score in search.scores.items()}
+    excess = {n: excess_returns(curve, search.rates) for n, curve in curves.items()}
+    leads = {n: lead(curve, benchmark.curve, search.rates) for n, curve in curves.items()}
     return SweepReview(
         winner=dict(search.swept[best]),
         start=search.scores[best].start,

@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.errors import InputError
 from mcesr_bt.runs.search.trial import Score
 
@@ -90,8 +90,8 @@ def _encode(score: Score) -> tuple[bytes, ...]:
     figures = {"summary": score.summary, "events": score.events, "assets": score.holdings.shape[1]}
     return (
         json.dumps(figures, default=dt.date.isoformat).encode(),
-        score.track.days.astype("<i8").tobytes(),
-        score.track.values.astype("<f8").tobytes(),
+        score.curve.days.astype("<i8").tobytes(),
+        score.curve.values.astype("<f8").tobytes(),
         score.holdings.astype("<f8").tobytes(),
     )
 
@@ -101,7 +101,7 @@ def _decode(text: bytes, days: bytes, values: bytes, holdings: bytes) -> Score:
     ruined = figures["summary"]["ruined"]
     return Score(
         summary=figures["summary"] | {"ruined": ruined and dt.date.fromisoformat(ruined)},
-        track=Track(np.frombuffer(days, "<i8"), np.frombuffer(values, "<f8")),
+        curve=EquityCurve(np.frombuffer(days, "<i8"), np.frombuffer(values, "<f8")),
         holdings=np.frombuffer(holdings, "<f8").reshape(-1, figures["assets"]),
         events={kind: (count, first) for kind, (count, first) in figures["events"].items()},
     )

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.periods import to_days
 from mcesr_bt.errors import McesrError
 from mcesr_bt.runs.backtests import backtest
 from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.trial import FEWEST_BARS, silence
 from mcesr_bt.strategies import RebalancingStrategy
-from mcesr_bt.trading.periods import to_days
 
 
 class Opening(NamedTuple):

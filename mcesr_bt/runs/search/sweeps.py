@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, summary_of
+from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError, check_choice, check_count
 from mcesr_bt.runs.backtests import fill_for
 from mcesr_bt.runs.broker import StockBroker
@@ -24,7 +25,6 @@ from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.start import Opening, openings
 from mcesr_bt.runs.search.trial import Runner, Score, Trial
 from mcesr_bt.runs.search.workers import cores, local_runner
-from mcesr_bt.trading.periods import as_day
 from mcesr_bt.trading.rates import Rates
 
 log = logging.getLogger("mcesr_bt")

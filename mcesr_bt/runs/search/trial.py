@@ -14,14 +14,14 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.data.periods import Days, periods_of, to_days
 from mcesr_bt.errors import DataError, McesrError
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.runs.backtests import backtest
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.results import BacktestResult
-from mcesr_bt.trading.logbook import log_only
-from mcesr_bt.trading.periods import Days, periods_of, to_days
+from mcesr_bt.trading.event_log import log_only
 
 FEWEST_BARS = 3  # for a volatility
 AS_PLANNED = ("ok", "hold", "ruined")
@@ -43,13 +43,13 @@ class Score:
     """
 
     summary: dict[str, Any]
-    track: Track
+    curve: EquityCurve
     holdings: Array
     events: dict[str, tuple[int, str]]
 
     @property
     def start(self) -> dt.date:
-        return dt.date.fromordinal(self.track.days[0])
+        return dt.date.fromordinal(self.curve.days[0])
 
 
 Outcome: TypeAlias = "Score | str"  # or why the run failed
@@ -87,8 +87,8 @@ def decision_counts(decisions: Mapping[Any, Mapping[str, Any]]) -> dict[str, int
 
 
 def _score(result: BacktestResult, prices: pd.DataFrame) -> Score:
-    track = Track(to_days(result.values.index), result.values.to_numpy())
-    if len(track.days) < FEWEST_BARS:
+    curve = EquityCurve(to_days(result.values.index), result.values.to_numpy())
+    if len(curve.days) < FEWEST_BARS:
         raise DataError(
             f"The first decision, on {result.start}, leaves too few prices to score it on. "
             "Give a shorter lookback, an earlier start or more prices."
@@ -97,12 +97,12 @@ def _score(result: BacktestResult, prices: pd.DataFrame) -> Score:
     firsts = {event["kind"]: event for event in reversed(result.events)}
     events = {k: (n, f"{firsts[k]['date']}: {firsts[k]['message']}") for k, n in counts.items()}
     summary = result.summary | decision_counts(result.rebalances)
-    return Score(summary, track, _holdings(result, track, prices), events)
+    return Score(summary, curve, _holdings(result, curve, prices), events)
 
 
-def _holdings(result: BacktestResult, track: Track, prices: pd.DataFrame) -> Array:
-    places = period_starts(track.days, "monthly")
-    days, values, trades = track.days[places], track.values[places], result.trades
+def _holdings(result: BacktestResult, curve: EquityCurve, prices: pd.DataFrame) -> Array:
+    places = period_starts(curve.days, "monthly")
+    days, values, trades = curve.days[places], curve.values[places], result.trades
     # A trade at the decision's close bears that date, but the account shows it a bar later.
     side: Any = "right" if result.settings["fill"] == "close" else "left"
     rows = np.searchsorted(days, to_days(pd.DatetimeIndex(trades["date"])), side)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import Track
+from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.performance import performance
+from mcesr_bt.data.periods import to_index
 from mcesr_bt.runs.search.deflation import confidence
 from mcesr_bt.runs.search.measures import lead, standing
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import FEWEST_BARS, Score, period_starts
-from mcesr_bt.trading.periods import to_index
 
 FIGURES = ("start", "end", "growth_rate", "volatility", "sharpe", "max_drawdown", "ruined")
 
@@ -48,26 +48,26 @@ class WalkForward:
 
 def walk_forward(search: Search, benchmark: Score, every: str, train: float) -> WalkForward | None:
     """None if the dates leave no room both to choose and to score."""
-    days = benchmark.track.days
+    days = benchmark.curve.days
     turns = period_starts(days, every)
     turns = turns[(turns >= max(train * len(days), FEWEST_BARS)) & (turns < len(days) - 1)]
     if not len(turns) or _best_on(search, turns[0]) is None:
         return None
     values, choices = _follow(search, days, turns.tolist())
     first = turns[0]
-    track = Track(days[first : first + len(values)], np.array(values))
+    curve = EquityCurve(days[first : first + len(values)], np.array(values))
     winner, equal = (
-        Track(days[first:], score.track.values[first:])
+        EquityCurve(days[first:], score.curve.values[first:])
         for score in (search.scores[search.order[0]], benchmark)
     )
     return WalkForward(
         every=every,
-        values=pd.Series(track.values, to_index(track.days), name="walk-forward"),
+        values=pd.Series(curve.values, to_index(curve.days), name="walk-forward"),
         choices=pd.DataFrame(choices, to_index(days[turns[: len(choices)]])),
-        stats=_figures(track, search),
+        stats=_figures(curve, search),
         winner=_figures(winner, search),
         benchmark=_figures(equal, search),
-        confidence=confidence(lead(track, equal, search.rates)),
+        confidence=confidence(lead(curve, equal, search.rates)),
     )
 
 
@@ -84,7 +84,7 @@ def _follow(search: Search, days: Any, turns: list[int]) -> tuple[list[float], l
         traded = float(np.abs(chosen.holdings[rows[turn]] - held).sum())
         cost = values[-1] * traded * search.settings["commission"]
         choices.append({"rank": search.rank_of(best), "traded": traded, "cost": cost})
-        path = chosen.track.values[turn : end + 1]
+        path = chosen.curve.values[turn : end + 1]
         values += ((values[-1] - cost) * path[1:] / path[0]).tolist()
         followed = chosen
     return values, choices
@@ -96,15 +96,15 @@ def _best_on(search: Search, turn: int) -> int | None:
     known = turn if search.settings["fill"] == "next" else turn + 1
     standings = {
         number: standing(
-            performance(Track(track.days[:known], track.values[:known]), (), search.rates),
+            performance(EquityCurve(curve.days[:known], curve.values[:known]), (), search.rates),
             search.rank_by,
         )
         for number, score in search.scores.items()
-        if (track := score.track).values[: turn + 1].min() > 0
+        if (curve := score.curve).values[: turn + 1].min() > 0
     }
     return min(standings, key=standings.__getitem__, default=None)
 
 
-def _figures(track: Track, search: Search) -> dict[str, Any]:
-    figures = performance(track, (), search.rates)
+def _figures(curve: EquityCurve, search: Search) -> dict[str, Any]:
+    figures = performance(curve, (), search.rates)
     return {name: figures[name] for name in FIGURES}

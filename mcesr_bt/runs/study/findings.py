@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.data.periods import periods_per_year
 from mcesr_bt.runs.backtests import fill_for
 from mcesr_bt.runs.catalogue import STRATEGIES
 from mcesr_bt.runs.search.trial import Score
@@ -18,7 +19,6 @@ from mcesr_bt.runs.study.bootstrap import block_length, lead, resampled_sharpes
 from mcesr_bt.runs.study.claim import across_rates
 from mcesr_bt.runs.study.protocol import CONFIDENCE, PAIRS, RIVALS, SHARPE_RATE, VARIANTS
 from mcesr_bt.runs.study.trials import EQUAL, Run
-from mcesr_bt.trading.periods import periods_per_year
 
 AS_BACKTESTED = ("growth_rate", "volatility", "max_drawdown", "turnover", "ruined")
 # Shares of the decisions, and the kinds of event that count towards each.
@@ -44,7 +44,7 @@ def study_findings(panels: Sequence[dict[str, Any]]) -> dict[str, Any]:
 
 def panel_findings(name: str, prices: pd.DataFrame, scores: Mapping[Run, Score]) -> dict[str, Any]:
     """One panel's data, its figures by variant, and its runs' warnings."""
-    days = scores[EQUAL].track.days
+    days = scores[EQUAL].curve.days
     periods = periods_per_year(days)
     block = block_length(len(days) - 1, periods)
     variants = {}
@@ -85,9 +85,9 @@ def _variant(scores: Mapping[str, Score], periods: float, block: int) -> dict[st
 
 def _returns(score: Score) -> Any:
     """NaN for a ruined run: up to the ruin its mean can be high, and would flatter it."""
-    if score.track.ruined or score.summary["sharpe"] is None:
-        return np.full(len(score.track.days) - 1, np.nan)
-    return excess_returns(score.track, None)
+    if score.curve.ruined or score.summary["sharpe"] is None:
+        return np.full(len(score.curve.days) - 1, np.nan)
+    return excess_returns(score.curve, None)
 
 
 def _record(score: Score) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def run_panel(
             start = max(starts)
             early = {run: _trial(run, start=start) for run in RUNS if scores[run].start < start}
             scores |= _scores(name, runner, early, on_run)
-    if (scored := max(len(score.track.days) for score in scores.values()) - 1) < FEWEST_RETURNS:
+    if (scored := max(len(score.curve.days) for score in scores.values()) - 1) < FEWEST_RETURNS:
         raise DataError(
             f"{name}: the strategies cannot all trade before {starts.pop()}, which leaves {scored} "
             f"bars of the {FEWEST_RETURNS} that the study needs. Give a longer history."

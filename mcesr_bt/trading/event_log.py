@@ -14,7 +14,7 @@ log = logging.getLogger("mcesr_bt")
 JUMPS_LOGGED = 10  # each names its own asset and date, so one would not do
 
 
-class Logbook:
+class EventLog:
     """Plain data. Every event is kept, and the first of each kind is logged."""
 
     def __init__(self, owner: str) -> None:

@@ -1,4 +1,4 @@
-"""Find the piece that holds at one rate, and walk from it to the next ones."""
+"""The critical line algorithm: the piece of the frontier at one rate, and then the next ones."""
 
 from __future__ import annotations
 

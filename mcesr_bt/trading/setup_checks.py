@@ -30,7 +30,7 @@ def check_setup(strategy: Any, account: Account, assets: int) -> None:
         raise InputError("The broker has no cash. Call cerebro.broker.setcash(...).")
 
 
-def cautions(
+def setup_warnings(
     params: Any, gross: float, window: Window, account: Account
 ) -> Iterator[tuple[str, str]]:
     """The kinds and messages that apply to a decision of this gross exposure."""

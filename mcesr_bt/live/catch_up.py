@@ -7,10 +7,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from mcesr_bt.data.periods import to_days
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.prices.stream import Stream
 from mcesr_bt.trading.engine import Engine
-from mcesr_bt.trading.periods import to_days
 
 
 def drop_needless_exits(engine: Engine, books: Books, streams: Iterable[Stream]) -> None:
@@ -26,12 +26,12 @@ def drop_needless_exits(engine: Engine, books: Books, streams: Iterable[Stream])
                 books.note("prices", message)
 
 
-def note_missed_oddities(engine: Engine, books: Books) -> None:
+def note_missed_anomalies(engine: Engine, books: Books) -> None:
     """The strategy reports those in its window. Any since the opening may have moved the value."""
-    if not (oddities := engine._readiness._oddities):
+    if not (anomalies := engine._readiness._anomalies):
         return
-    opened = dt.date.fromisoformat(min(row["date"] for row in books.journal.rows("daily_values")))
-    for kind, day, message in oddities:
+    opened = dt.date.fromisoformat(min(row["date"] for row in books.store.rows("daily_values")))
+    for kind, day, message in anomalies:
         if day >= opened.toordinal() and message not in books.told:
-            engine.logbook.note(kind, day, message, about_data=True)
+            engine.event_log.note(kind, day, message, about_data=True)
             books.told.add(message)

@@ -19,6 +19,7 @@ Days = NDArray[np.int64]
 FREQUENCIES = ("daily", "weekly", "monthly")
 MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 DAYS_IN_YEAR = 365.25
+DAYS_IN_MONTH = DAYS_IN_YEAR / 12
 UNIX_EPOCH = dt.date(1970, 1, 1).toordinal()
 
 
@@ -42,12 +43,24 @@ def is_weekend(days: Any) -> Any:
 
 
 def periods_per_year(days: Days) -> float:
-    """The customary number for bars on these days, or the measured one where none is near."""
-    measured = (len(days) - 1) * DAYS_IN_YEAR / float(days[-1] - days[0])
-    if not is_weekend(days).any() and (measured > 200 or np.median(np.diff(days)) <= 1):
+    """The customary number of bars in a year for bars on these days, or else the measured one.
+
+    A holiday or a hole does not change it, as long as most bars keep to their usual spacing.
+    """
+    gaps = np.sort(np.diff(days))
+    if not len(gaps):
         return 252.0
-    nearest = min((1, 4, 12, 26, 52, 252, 365), key=lambda usual: abs(measured / usual - 1))
-    return float(nearest) if abs(measured / nearest - 1) < 0.05 else measured
+    gap, measured = int(gaps[(len(gaps) - 1) // 2]), len(gaps) * DAYS_IN_YEAR / float(gaps.sum())
+    weekdays = set(((days - 1) % 7).tolist())
+    if gap <= 1 and len(weekdays) <= 5 and not {5, 6} <= weekdays:
+        return 252.0
+    # A holiday or a weekend moves the end of a week or a month by some days.
+    if abs(gap - 7) <= 2:
+        return 52.0
+    if (months := round(gap / DAYS_IN_MONTH)) and abs(gap - months * DAYS_IN_MONTH) < 5:
+        return 12 / months
+    nearest = min((26.0, 252.0, 313.0, 365.0), key=lambda usual: abs(measured / usual - 1))
+    return nearest if abs(measured / nearest - 1) < 0.05 else measured
 
 
 def as_day(name: str, value: Any) -> int:
@@ -66,5 +79,5 @@ def to_index(days: Days | Sequence[int]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(microseconds.view("datetime64[us]"), name="date", copy=False)
 
 
-def to_days(index: pd.DatetimeIndex) -> Days:
-    return index.values.astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH
+def to_days(dates: pd.DatetimeIndex | NDArray[np.datetime64]) -> Days:
+    return np.asarray(dates).astype("datetime64[D]").astype(np.int64) + UNIX_EPOCH

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 
-def plain(data: Any) -> Any:
+def json_data(data: Any) -> Any:
     """Dates become ISO text, NaN becomes None, and a table becomes a list of rows."""
     if isinstance(data, pd.DataFrame):
-        return plain(data.to_dict("records"))
+        return json_data(data.to_dict("records"))
     if isinstance(data, (Mapping, pd.Series)):
-        return {str(plain(key)): plain(value) for key, value in data.items()}
+        return {str(json_data(key)): json_data(value) for key, value in data.items()}
     if isinstance(data, (list, tuple, np.ndarray, pd.Index)):
-        return [plain(item) for item in data]
+        return [json_data(item) for item in data]
     if data is None or data is pd.NaT or data is pd.NA:
         return None
     if isinstance(data, dt.date):

@@ -6,8 +6,8 @@ import pandas as pd
 
 from mcesr_bt.data.frames import as_prices
 from mcesr_bt.errors import DataError, listing
-from mcesr_bt.runs.paper import industries, spain
-from mcesr_bt.runs.paper.common import Replication
+from mcesr_bt.runs.replication import industries, spain
+from mcesr_bt.runs.replication.common import Replication
 
 
 def replicate(prices: pd.DataFrame) -> Replication:

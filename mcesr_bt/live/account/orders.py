@@ -19,7 +19,7 @@ STATUSES = {
 
 
 @dataclasses.dataclass
-class Ticket:
+class OrderRecord:
     """A row of the table "orders". Sizes are in shares, and negative for a sale."""
 
     id: int

@@ -8,9 +8,9 @@ import pandas as pd
 
 from mcesr_bt.data.frames import bar_length
 from mcesr_bt.errors import DataError
-from mcesr_bt.runs.paper.common import (
-    Beside,
+from mcesr_bt.runs.replication.common import (
     Replication,
+    SideBySide,
     buy_and_hold,
     covering,
     described,
@@ -99,7 +99,7 @@ def replicate(prices: pd.DataFrame) -> Replication:
             },
         ),
     ]
-    tables: list[Beside] = []
+    tables: list[SideBySide] = []
     all_runs: dict[str, Any] = {}
     for half, printed, rows in halves:
         runs = {row: buy_and_hold(prices, s, **window, **own) for row, (s, own) in rows.items()}
@@ -113,7 +113,7 @@ def replicate(prices: pd.DataFrame) -> Replication:
     return Replication(title, tables, NOTES, all_runs, estimated, 12, RATE)
 
 
-def _tables(half: str, runs: dict[str, Any], printed: dict[str, Any]) -> list[Beside]:
+def _tables(half: str, runs: dict[str, Any], printed: dict[str, Any]) -> list[SideBySide]:
     figures = {
         row: [*in_sample(run, 12, unit=100), 100 * run.stats["total_return"]]
         for row, run in runs.items()
@@ -121,6 +121,6 @@ def _tables(half: str, runs: dict[str, Any], printed: dict[str, Any]) -> list[Be
     weights = {asset: [runs[row].weights[asset].iloc[0] for row in printed] for asset in ASSETS}
     printed_weights = {a: [row[1][i] for row in printed.values()] for i, a in enumerate(ASSETS)}
     return [
-        Beside.of(half, COLUMNS, figures, {name: row[0] for name, row in printed.items()}),
-        Beside.of(f"{half}: weights", dict.fromkeys(printed, 3), weights, printed_weights),
+        SideBySide.of(half, COLUMNS, figures, {name: row[0] for name, row in printed.items()}),
+        SideBySide.of(f"{half}: weights", dict.fromkeys(printed, 3), weights, printed_weights),
     ]

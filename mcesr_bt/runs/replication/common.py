@@ -11,13 +11,13 @@ import pandas as pd
 from mcesr_bt.errors import DataError
 from mcesr_bt.runs.backtests import backtest
 from mcesr_bt.runs.results import BacktestResult
-from mcesr_bt.trading.logbook import unlogged
+from mcesr_bt.trading.event_log import unlogged
 
 STATISTICS = ("mean", "risk", "minimum", "maximum")
 
 
 @dataclass(frozen=True)
-class Beside:
+class SideBySide:
     """A table of ours, and the paper's figures under the same labels. NaN is no figure."""
 
     title: str
@@ -32,7 +32,7 @@ class Beside:
         decimals: Mapping[str, int],
         ours: Mapping[str, Sequence[Any]],
         paper: Mapping[str, Sequence[Any]],
-    ) -> Beside:
+    ) -> SideBySide:
         """From rows of figures, in the order of `decimals`."""
 
         def frame(rows: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
@@ -46,7 +46,7 @@ class Replication:
     """One case: its tables, the runs behind them, and the returns that were estimated from."""
 
     title: str
-    tables: list[Beside]
+    tables: list[SideBySide]
     notes: list[str]
     runs: dict[str, BacktestResult]
     returns: pd.DataFrame  # decimal, per period
@@ -87,8 +87,8 @@ def in_sample(run: BacktestResult, periods_per_year: int, unit: float) -> list[f
 
 def described(
     title: str, returns: pd.DataFrame, printed: Sequence[Sequence[float]], decimals: int
-) -> Beside:
+) -> SideBySide:
     """The assets' own statistics. `printed` has a row for each of STATISTICS."""
     ours = returns.agg(["mean", "std", "min", "max"]).to_dict("list")
     paper = dict(zip(returns.columns, zip(*printed, strict=True), strict=True))
-    return Beside.of(title, dict.fromkeys(STATISTICS, decimals), ours, paper)
+    return SideBySide.of(title, dict.fromkeys(STATISTICS, decimals), ours, paper)

@@ -25,7 +25,7 @@ def check_account(books: Books, account: Account) -> None:
         books.state["alpaca_account"] = account.id
     if books.state["alpaca_account"] != account.id:
         raise InputError(
-            f"{books.journal.path} belongs to another Alpaca account than these keys do. "
+            f"{books.store.path} belongs to another Alpaca account than these keys do. "
             "Use the keys that it was opened with, or name a new file."
         )
     if account.blocked:

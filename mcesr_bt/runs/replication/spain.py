@@ -9,9 +9,9 @@ import pandas as pd
 from mcesr_bt.data.frames import bar_length
 from mcesr_bt.errors import DataError, NoTangencyError
 from mcesr_bt.portfolio import gmv, max_sharpe, mcesr, tangent
-from mcesr_bt.runs.paper.common import (
-    Beside,
+from mcesr_bt.runs.replication.common import (
     Replication,
+    SideBySide,
     buy_and_hold,
     covering,
     described,
@@ -84,9 +84,9 @@ def replicate(prices: pd.DataFrame) -> Replication:
         row: [100 * run.value_change[weeks] for weeks in (25, 50, 75)] for row, run in runs.items()
     }
     tables = [
-        Beside.of("Portfolios", COLUMNS, figures, PORTFOLIOS),
-        Beside.of(f"Value change in %, held from {BOUGHT}", HORIZONS, changes, CHANGES),
-        Beside.of("With no prices: from the printed frontier", COLUMNS, _implied(), PORTFOLIOS),
+        SideBySide.of("Portfolios", COLUMNS, figures, PORTFOLIOS),
+        SideBySide.of(f"Value change in %, held from {BOUGHT}", HORIZONS, changes, CHANGES),
+        SideBySide.of("With no prices: from the printed frontier", COLUMNS, _implied(), PORTFOLIOS),
         described("Returns, 2009 to 2012", estimated, IN_SAMPLE, 4),
         described("Returns, 2013 to June 2014", returns.loc["2013":"2014-06-06"], OUT_OF_SAMPLE, 4),
     ]

@@ -10,16 +10,16 @@ from typing import Any
 
 import backtrader as bt
 
+from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import InputError, check_choice, check_flag
-from mcesr_bt.live import hindsight, state
+from mcesr_bt.live import catch_up, state
 from mcesr_bt.live.account.books import Books
-from mcesr_bt.live.account.journal import Journal
+from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.account.settings import settings_of
 from mcesr_bt.live.account.settling import checked_prices
 from mcesr_bt.live.account.statement import Statement
-from mcesr_bt.live.account.tickets import Ticket
+from mcesr_bt.live.account.store import AccountStore
 from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade, try_out
-from mcesr_bt.report.plain import plain
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.readiness import Heartbeat
@@ -44,16 +44,16 @@ class PaperBroker(bt.BrokerBase):
             check_choice(f"{type(self).__name__} param", name, self.p._getkeys())
         check_flag("dry_run", self.p.dry_run)
         self._path = account
-        self._journal: Journal | None = None
+        self._journal: AccountStore | None = None
 
     def start(self) -> None:
         super().start()
         self.close()
         # Until the history is through, the account shows as cash, so no analyzer sees a jump.
-        with contextlib.closing(Journal.copy_of(self._path)) as journal:
-            values = Statement.of(journal).values.tolist() or [self._opening_value()]
+        with contextlib.closing(AccountStore.copy_of(self._path)) as store:
+            values = Statement.of(store).values.tolist() or [self._opening_value()]
         self.startingcash, self.cash = values[0], values[-1]
-        self._open: dict[int, tuple[Any, Ticket]] = {}
+        self._open: dict[int, tuple[Any, OrderRecord]] = {}
         self._stamps: list[float] = []
         self._is_live = self._is_resumed = self._is_trading = self._has_changed = False
         self._heartbeats = Heartbeat(self._attach), Heartbeat(self._between_bars)
@@ -96,11 +96,11 @@ class PaperBroker(bt.BrokerBase):
         self.notifs.append(notice := order.clone())
         if order.ref not in self._open:
             return
-        _, ticket = self._open[order.ref] if order.alive() else self._open.pop(order.ref)
+        _, record = self._open[order.ref] if order.alive() else self._open.pop(order.ref)
         for bit in notice.executed.iterpending():
-            self._books.enter_fill(ticket, order.data.num2date(bit.dt).date(), bit)
-        ticket.take_status(order)
-        self._books.enter_ticket(ticket)
+            self._books.enter_fill(record, order.data.num2date(bit.dt).date(), bit)
+        record.take_status(order)
+        self._books.enter_order(record)
         self._has_changed = True
 
     def _between_bars(self) -> None:
@@ -122,7 +122,9 @@ class PaperBroker(bt.BrokerBase):
         self._names = {id(feed): name for name, feed in self._feeds.items()}
         self._streams = {feed.stream for feed in self._feeds.values() if hasattr(feed, "stream")}
         self._check_setup()
-        self._journal = (Journal.copy_of if self.p.dry_run else Journal.locked)(self._path)
+        self._journal = (AccountStore.copy_of if self.p.dry_run else AccountStore.locked)(
+            self._path
+        )
         self._books = books = Books(self._journal, self.p.announce or log.info)
         try:
             self._settle = checked_prices(self.p.settle, books)
@@ -140,7 +142,7 @@ class PaperBroker(bt.BrokerBase):
             if "engine" in books.state:
                 state.restore(self._engine, books.state["engine"])
         given = {"assets": list(self._feeds), "broker": self.name, **own, **(self.p.remember or {})}
-        self._settings = settings_of(self._strategy) | plain(given)
+        self._settings = settings_of(self._strategy) | json_data(given)
         self._is_untried = books.is_open and self._settings != books.settings
 
     def _keep_settings(self) -> None:
@@ -156,17 +158,17 @@ class PaperBroker(bt.BrokerBase):
         self._is_resumed = True
         if self._books.is_open:
             self.cash = self._books.state["cash"]
-        for row in self._books.journal.rows("positions"):
+        for row in self._books.store.rows("positions"):
             if row["size"] and row["asset"] in self._feeds:
                 self._hold(row["asset"], row["size"], row["cost"])
-        for ticket in self._books.open_tickets():
-            kind = bt.BuyOrder if ticket.size > 0 else bt.SellOrder
-            feed, size = self._feeds[ticket.asset], abs(ticket.size - ticket.filled)
-            order = kind(owner=self._strategy, data=feed, size=size, price=ticket.price)
-            self._open[order.ref] = order, ticket
-            self._reopen(order, ticket)
+        for record in self._books.open_orders():
+            kind = bt.BuyOrder if record.size > 0 else bt.SellOrder
+            feed, size = self._feeds[record.asset], abs(record.size - record.filled)
+            order = kind(owner=self._strategy, data=feed, size=size, price=record.price)
+            self._open[order.ref] = order, record
+            self._reopen(order, record)
             if self._engine is not None:
-                follow(self._engine, order, ticket)
+                follow(self._engine, order, record)
 
     def _hold(self, name: str, size: float, cost: float) -> None:
         feed = self._feeds[name]
@@ -181,14 +183,14 @@ class PaperBroker(bt.BrokerBase):
             self._is_untried = False
         if self._is_resumed and self._now > self._traded_before and self._prepare():
             if self._engine is not None and self._books.is_open:
-                hindsight.drop_needless_exits(self._engine, self._books, self._streams)
-                hindsight.note_missed_oddities(self._engine, self._books)
+                catch_up.drop_needless_exits(self._engine, self._books, self._streams)
+                catch_up.note_missed_anomalies(self._engine, self._books)
             self._books.state["traded_through"] = self._now
             self._is_trading = self._has_changed = True
         return self._is_trading
 
-    def _admit(self, order: Any) -> Ticket | None:
-        """The new order's ticket, or None if it has been rejected."""
+    def _admit(self, order: Any) -> OrderRecord | None:
+        """The new order's record, or None if it has been rejected."""
         is_plain = order.exectype in (order.Market, order.Close)
         if not is_plain or order.parent is not None or not order.transmit:
             raise InputError("A paper account takes only market orders, with no brackets.")
@@ -198,11 +200,11 @@ class PaperBroker(bt.BrokerBase):
             )
             return None
         if self._engine is not None:  # so that the news has the decision before its orders
-            self._books.enter_logbook(self._engine.logbook)
+            self._books.enter_event_log(self._engine.event_log)
         name, closes = self._names[id(order.data)], self._expected(order.data) * order.size < 0
-        ticket = self._books.new_ticket(name, order.size, float(order.created.price), closes)
-        self._open[order.ref] = order, ticket
-        return ticket
+        record = self._books.new_order(name, order.size, float(order.created.price), closes)
+        self._open[order.ref] = order, record
+        return record
 
     def _end(self, order: Any, status: int, reason: str) -> None:
         order.status = status
@@ -228,9 +230,9 @@ class PaperBroker(bt.BrokerBase):
     def _enter(self) -> None:
         books = self._books
         if self._engine is not None:
-            books.enter_logbook(self._engine.logbook)
+            books.enter_event_log(self._engine.event_log)
             if self._is_trading:  # or a run of months would log only its first refusal
-                self._engine.logbook._counts.clear()
+                self._engine.event_log._counts.clear()
         if self._has_changed:
             books.state["booked_through"] = self._now
             if self._engine is not None:
@@ -243,7 +245,7 @@ class PaperBroker(bt.BrokerBase):
     _opening_value: Callable[[], float]  # of a new account
     _check_setup: Callable[[], None]
     _load: Callable[[], dict[str, Any]]  # reads the account, and gives the broker's settings
-    _reopen: Callable[[Any, Ticket], None]
+    _reopen: Callable[[Any, OrderRecord], None]
     _on_bar: Callable[[], None]  # for the account's last bar, and each later one
     _prepare: Callable[[], bool]  # says whether the strategy can trade now
     _price: Callable[[str], float]

@@ -35,10 +35,10 @@ COMMIT;
 """
 JSON_COLUMNS = {"weights", "figures", "details"}
 
-_writers: dict[tuple[Path, int], Journal] = {}  # by file and thread
+_writers: dict[tuple[Path, int], AccountStore] = {}  # by file and thread
 
 
-class Journal:
+class AccountStore:
     """Writes gather in one transaction until `commit`, so a kill leaves all of them or none."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -47,30 +47,30 @@ class Journal:
         self._lock: sqlite3.Connection | None = None
 
     @classmethod
-    def copy_of(cls, path: str | os.PathLike[str]) -> Journal:
+    def copy_of(cls, path: str | os.PathLike[str]) -> AccountStore:
         """The account as last committed, in memory; a blank one if there is no file."""
-        journal = cls(path)
-        with journal._closed_on_failure():
-            if journal.path.exists():
-                with contextlib.closing(journal._connect("rw")) as file:
-                    file.backup(journal._db)
-            journal._prepare()
-        return journal
+        store = cls(path)
+        with store._closed_on_failure():
+            if store.path.exists():
+                with contextlib.closing(store._connect("rw")) as file:
+                    file.backup(store._db)
+            store._prepare()
+        return store
 
     @classmethod
-    def locked(cls, path: str | os.PathLike[str]) -> Journal:
+    def locked(cls, path: str | os.PathLike[str]) -> AccountStore:
         """The account, created if need be, for this run alone."""
-        journal = cls.copy_of(path)  # so that no lock file appears beside a foreign one
-        key = journal.path, threading.get_ident()
+        store = cls.copy_of(path)  # so that no lock file appears beside a foreign one
+        key = store.path, threading.get_ident()
         if key in _writers:  # Cerebro stops nothing when a run fails
             _writers[key].close()
-        with journal._closed_on_failure():
-            journal._take_lock()
-            _writers[key] = journal
-            journal._db.close()
-            journal._db = journal._connect("rwc")
-            journal._prepare()
-        return journal
+        with store._closed_on_failure():
+            store._take_lock()
+            _writers[key] = store
+            store._db.close()
+            store._db = store._connect("rwc")
+            store._prepare()
+        return store
 
     def close(self) -> None:
         """Drop what is not committed, and release the lock."""
