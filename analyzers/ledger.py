@@ -108,6 +108,13 @@ class Ledger:
         return EquityCurve(np.append(start, days[later]), np.append(value, values[later]))
 
 
+def ledger_of(strategy: Any) -> Ledger:
+    """The one ledger that a strategy's analyzers share. It is made on first use."""
+    if "_ledger" not in vars(strategy):
+        strategy._ledger = Ledger(strategy)
+    return strategy._ledger
+
+
 class LedgerAnalyzer(bt.Analyzer):
     """Computes its result from the ledger, and lets go of the run when it ends.
 
@@ -122,9 +129,7 @@ class LedgerAnalyzer(bt.Analyzer):
     def start(self) -> None:
         self._start_day = None if self.p.start is None else as_day("start", self.p.start)
         self._keeps_ledger = "_ledger" not in vars(self.strategy)
-        if self._keeps_ledger:
-            self.strategy._ledger = Ledger(self.strategy)
-        self._ledger: Ledger | None = self.strategy._ledger
+        self._ledger: Ledger | None = ledger_of(self.strategy)
 
     def next(self) -> None:
         if self._keeps_ledger and self._ledger:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+from mcesr_bt.lazy import lazy
+from mcesr_bt.version import __version__ as __version__
 
 # In a checkout, strategies/ and analyzers/ lie beside the package rather than inside it.
 if not os.path.isdir(os.path.join(__path__[0], "strategies")):
@@ -87,19 +87,6 @@ __all__ = [
     "tangent",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, lightest layer first: `--help` and the portfolios stay quick."""
-    if name in ("analyzers", "data", "live", "portfolio", "report", "runs", "strategies"):
-        return importlib.import_module(f"{__name__}.{name}")
-    if name in __all__:
-        for layer in ("errors", "portfolio", "data", "runs"):
-            module = importlib.import_module(f"{__name__}.{layer}")
-            if name in module.__all__:
-                globals()[name] = getattr(module, name)
-                return globals()[name]
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__ = lazy(
+    __name__, "errors", "portfolio", "data", "runs", "analyzers", "strategies", "live", "report"
+)

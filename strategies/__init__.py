@@ -1,8 +1,13 @@
 """Strategies for `cerebro.addstrategy`. The feeds, by name, are the assets."""
 
-from mcesr_bt.strategies.equal import EqualWeightStrategy
-from mcesr_bt.strategies.optimized import GMVStrategy, MCESRStrategy, MSRStrategy, TPStrategy
-from mcesr_bt.strategies.rebalancing import RebalancingStrategy
+from typing import TYPE_CHECKING
+
+from mcesr_bt.lazy import lazy
+
+if TYPE_CHECKING:
+    from mcesr_bt.strategies.equal import EqualWeightStrategy
+    from mcesr_bt.strategies.optimized import GMVStrategy, MCESRStrategy, MSRStrategy, TPStrategy
+    from mcesr_bt.strategies.rebalancing import RebalancingStrategy
 
 __all__ = [
     "EqualWeightStrategy",
@@ -12,3 +17,14 @@ __all__ = [
     "RebalancingStrategy",
     "TPStrategy",
 ]
+
+__getattr__, __dir__ = lazy(__name__, "rebalancing", "equal", "optimized")
+
+# By the short name that functions and commands take: the class, and its heading in tables.
+BUILT_IN = {
+    "gmv": ("GMVStrategy", "GMV"),
+    "tp": ("TPStrategy", "TP"),
+    "msr": ("MSRStrategy", "MSR"),
+    "mcesr": ("MCESRStrategy", "MCESR"),
+    "equal": ("EqualWeightStrategy", "Equal"),
+}

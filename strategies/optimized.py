@@ -6,19 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.errors import (
-    InputError,
-    LimitsError,
-    NoTangencyError,
-    SingularCovarianceError,
-    SolverError,
-    check_choice,
-    listing,
-)
-from mcesr_bt.portfolio import Portfolio, estimate, gmv, max_sharpe, mcesr, tangent
-from mcesr_bt.portfolio.estimates import check_estimator, is_riskless
-from mcesr_bt.strategies.rebalancing import RebalancingStrategy
-from mcesr_bt.trading.rates import check_rate
+from mcesr_bt.errors import InputError, NoTangencyError, SingularCovarianceError, SolverError
+from mcesr_bt.portfolio import Portfolio, gmv, max_sharpe, tangent
+from mcesr_bt.portfolio.estimates import usable_estimates
+from mcesr_bt.portfolio.limits import Limits
+from mcesr_bt.portfolio.optimizer import Optimizer
+from mcesr_bt.portfolio.portfolios import best_over
+from mcesr_bt.strategies.rebalancing import RebalancingStrategy, declares
+from mcesr_bt.trading.params import MCESR, MSR, OPTIMIZATION, defaults
+from mcesr_bt.trading.targets import Answer
 
 FALLBACKS = {
     "gmv": "The GMV portfolio is held instead.",
@@ -28,58 +24,30 @@ FALLBACKS = {
 }
 
 
+@declares(OPTIMIZATION)
 class OptimizedStrategy(RebalancingStrategy):
-    """Estimates, solves, and gets through the windows that have no plain answer.
+    """Estimates, solves, and gets through the windows that have no plain answer."""
 
-    Params
-    ------
-    covariance
-        "sample", "constant-correlation", "ledoit-wolf", a function or a scikit-learn estimator.
-    fallback
-        Where no tangent portfolio exists: "gmv", "hold", "cash" or "raise".
-    """
-
-    params: dict[str, Any] = {"covariance": "sample", "fallback": "gmv"}
+    params: dict[str, Any] = defaults(OPTIMIZATION)
     _no_tangent = "No tangent portfolio exists at {rate:.2%} a year, only below {limit:.2%}."
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         raise NotImplementedError
 
-    def _check_params(self) -> None:
-        check_estimator("covariance", self.p.covariance)
-        check_choice("fallback", self.p.fallback, FALLBACKS)
-
-    def target_weights(self, returns: pd.DataFrame) -> Any:
-        returns = self._without_constants(returns)
+    def target_weights(self, returns: pd.DataFrame) -> Answer:
         try:
-            try:
-                return self._solve_or_fall_back(*estimate(returns, self.p.covariance))
-            except SingularCovarianceError:
-                self._engine.decider.instead(
-                    "shrunk",
-                    f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
-                    "singular, so Ledoit-Wolf shrinkage is used.",
-                )
-                return self._solve_or_fall_back(*estimate(returns, "ledoit-wolf"))
+            mean, cov, changes = usable_estimates(returns, self.p.covariance)
+            for status, message in changes.items():
+                self.record_status(status, message)
+            self.record_estimates(mean, cov)
+            return self._solve_or_fall_back(mean, cov)
         except (SingularCovarianceError, SolverError) as error:
             if self.p.fallback == "raise":
                 raise
-            self._engine.decider.instead("unsolved", f"{FALLBACKS['hold']} {error}")
+            self.record_status("unsolved", f"{FALLBACKS['hold']} {error}")
             return None
 
-    def _without_constants(self, returns: pd.DataFrame) -> pd.DataFrame:
-        constant = is_riskless(returns)
-        if constant.all():
-            raise LimitsError("No asset's price has moved in the window.")
-        if not constant.any():
-            return returns
-        names = listing(returns.columns[constant])
-        self._engine.decider.instead(
-            "constant-left-out", f"{names}: left out for a constant price."
-        )
-        return returns.loc[:, ~constant]
-
-    def _solve_or_fall_back(self, mean: pd.Series, cov: pd.DataFrame) -> Any:
+    def _solve_or_fall_back(self, mean: pd.Series, cov: pd.DataFrame) -> Answer:
         limits, fallback = self.limits(mean.index), self.p.fallback
         try:
             return self._solve(mean, cov, limits)
@@ -88,7 +56,7 @@ class OptimizedStrategy(RebalancingStrategy):
             message = f"{self._no_tangent.format(rate=rate, limit=limit)} {FALLBACKS[fallback]}"
             if fallback == "raise":
                 raise NoTangencyError(message, rate, limit) from None
-        self._engine.decider.instead(f"fallback-{fallback}", message)
+        self.record_status(f"fallback-{fallback}", message)
         if fallback == "gmv":
             return gmv(mean, cov, **limits)
         return {} if fallback == "cash" else None
@@ -99,42 +67,81 @@ class OptimizedStrategy(RebalancingStrategy):
             raise InputError(f"{names} would be ignored beside rates. Give one or the other.")
 
 
+@declares({})
 class GMVStrategy(OptimizedStrategy):
-    """The global minimum variance portfolio."""
+    """The global minimum variance portfolio.
+
+    Parameters
+    ----------
+    $params
+
+    Examples
+    --------
+    $example
+    """
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         return gmv(mean, cov, **limits)
 
 
+@declares({})
 class TPStrategy(OptimizedStrategy):
-    """The tangent portfolio: the best Sharpe ratio at a rate of 0."""
+    """The tangent portfolio: the best Sharpe ratio at a rate of 0.
+
+    Parameters
+    ----------
+    $params
+
+    Examples
+    --------
+    $example
+    """
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         return tangent(mean, cov, **limits)
 
 
+@declares(MSR)
 class MSRStrategy(OptimizedStrategy):
-    """The best Sharpe ratio at `rf`, an annual decimal, or at the latest of `rates`."""
+    """The best Sharpe ratio at `rf`, an annual decimal, or at the latest of `rates`.
 
-    params: dict[str, Any] = {"rf": 0.0}
+    Parameters
+    ----------
+    $params
+
+    Examples
+    --------
+    $example
+    """
+
+    params: dict[str, Any] = defaults(MSR)
 
     def _check_params(self) -> None:
         super()._check_params()
-        self._refuse_beside_rates(rf=check_rate("rf", self.p.rf) != 0)
+        self._refuse_beside_rates(rf=self.p.rf != 0)
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        rate = self.p.rf if self.p.rates is None else self._engine.rate_range(window=False)[0]
+        rate = self.p.rf if self.p.rates is None else self.rate_range(window=False)[0]
         return max_sharpe(mean, cov, rate / self.periods_per_year, **limits)
 
 
+@declares(MCESR)
 class MCESRStrategy(OptimizedStrategy):
     """The best tangent portfolio for a rate anywhere from `rf_min` to `rf_max`.
 
     Both are annual decimals, and an `rf_max` of None is the GMV portfolio's mean. With `rates`,
     the interval is their range in the trailing window.
+
+    Parameters
+    ----------
+    $params
+
+    Examples
+    --------
+    $example
     """
 
-    params: dict[str, Any] = {"rf_min": 0.0, "rf_max": None}
+    params: dict[str, Any] = defaults(MCESR)
     _no_tangent = (
         "No tangent portfolio is left in the interval: it starts at {rate:.2%} a year, and must "
         "end by {limit:.2%}."
@@ -142,25 +149,22 @@ class MCESRStrategy(OptimizedStrategy):
 
     def _check_params(self) -> None:
         super()._check_params()
-        low, high = check_rate("rf_min", self.p.rf_min), self.p.rf_max
-        if high is not None and check_rate("rf_max", high) < low:
+        low, high = self.p.rf_min, self.p.rf_max
+        if high is not None and high < low:
             raise InputError(f"rf_min={low:g} is above rf_max={high:g}. Swap them.")
         self._refuse_beside_rates(rf_min=low != 0, rf_max=high is not None)
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         low, high = self.p.rf_min, self.p.rf_max
         if self.p.rates is not None:
-            low, high = self._engine.rate_range(window=True)
-        periods = self.periods_per_year
-        if high is None:
-            return mcesr(mean, cov, low / periods, None, **limits)
-        try:
-            return mcesr(mean, cov, low / periods, high / periods, **limits)
-        except NoTangencyError:
-            portfolio = mcesr(mean, cov, low / periods, None, **limits)
-        self._engine.decider.instead(
-            "interval-cut",
-            f"No tangent portfolio exists at {high:.2%} a year, so the interval is cut at the "
-            "GMV portfolio's mean.",
-        )
+            low, high = self.rate_range()
+        periods, optimizer = self.periods_per_year, Optimizer(mean, cov, Limits(**limits))
+        *interval, was_cut = optimizer.usable_interval(low / periods, high and high / periods)
+        portfolio = best_over(optimizer, *interval)
+        if was_cut:
+            self.record_status(
+                "interval-cut",
+                f"No tangent portfolio exists at {high:.2%} a year, so the interval is cut at the "
+                "GMV portfolio's mean.",
+            )
         return portfolio

@@ -2,71 +2,92 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+import datetime as dt
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar
 
 import backtrader as bt
 import pandas as pd
 
+from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.trading.engine import Engine
+from mcesr_bt.trading.params import REBALANCING, Params, check_values, defaults, described
+from mcesr_bt.trading.targets import Answer
+
+Class = TypeVar("Class", bound=type)
+
+EXAMPLE = """
+>>> import backtrader as bt
+>>> from mcesr_bt import add_prices, sample_prices
+>>> cerebro = bt.Cerebro()
+>>> cerebro.broker.setcash(100_000)
+>>> feeds = add_prices(cerebro, sample_prices())
+>>> _ = cerebro.addstrategy({name}, lookback=36, max_weight=0.5)
+>>> _ = cerebro.run()
+>>> cerebro.broker.getvalue() > 100_000
+True
+"""
 
 
+def declares(params: Params) -> Callable[[Class], Class]:
+    """Add these params to those that a built-in strategy checks, and lists in its docstring."""
+
+    def decorate(strategy: Any) -> Any:
+        strategy._declared = {**params, **getattr(strategy, "_declared", {})}
+        example = EXAMPLE.format(name=strategy.__name__)
+        return filled(params=described(strategy._declared), example=example)(strategy)
+
+    return decorate
+
+
+@declares(REBALANCING)
 class RebalancingStrategy(bt.Strategy):
     """Rebalances into the weights that `target_weights` gives. Override that one method.
 
-    Params
+    Parameters
+    ----------
+    $params
+
+    Raises
     ------
-    lookback
-        Returns in the trailing window.
-    frequency
-        Their period: "daily", "weekly" or "monthly". Coarser bars set it themselves.
-    rebalance
-        "daily", "weekly", "monthly", "quarterly", "yearly", "once", or a number of bars.
-    start
-        No trade before this date.
-    allow_short, min_weight, max_weight, max_gross, groups
-        Limits on the weights, in shares of value, as for `gmv`.
-    rates
-        A Series of annual decimal risk-free rates, by the date on which each was known.
-    fractional
-        Trade fractions of a share.
-    cash_buffer, min_trade
-        Shares of value: the cash kept back for gaps and costs, and the smallest trade.
-    wait
-        On live feeds, the seconds to wait for a bar that the other feeds have delivered.
+    InputError
+        When the run starts, for an unknown param, a bad value or a set-up that cannot work.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> class InverseVolatility(RebalancingStrategy):
+    ...     def target_weights(self, returns):
+    ...         weights = 1 / returns.std()
+    ...         return weights / weights.sum()
+    >>> result = backtest(sample_prices(), InverseVolatility, lookback=36)
+    >>> round(float(result.weights.iloc[-1].sum()), 6)
+    1.0
     """
 
-    params: dict[str, Any] = {
-        "lookback": 104,
-        "frequency": "weekly",
-        "rebalance": "monthly",
-        "start": None,
-        "allow_short": False,
-        "min_weight": None,
-        "max_weight": None,
-        "max_gross": None,
-        "groups": None,
-        "rates": None,
-        "fractional": False,
-        "cash_buffer": 0.005,
-        "min_trade": 0.0,
-        "wait": 60.0,
-    }
+    params: dict[str, Any] = defaults(REBALANCING)
+    _declared: Params
 
-    def __init__(self, *args: Any, **unknown: Any) -> None:
+    def __init__(self, *args: object, **unknown: object) -> None:
         # backtrader would drop a misspelt param in silence.
         for name in unknown:
             check_choice(f"{type(self).__name__} param", name, self.p._getkeys())
         if args:
             raise InputError(f"Give {type(self).__name__} its params by name: lookback=104.")
 
-    def target_weights(self, returns: pd.DataFrame) -> Any:
+    def target_weights(self, returns: pd.DataFrame) -> Answer:
         """The shares of value to hold from today. What they leave over stays in cash.
 
-        `returns` has `lookback` rows of decimal returns, and a column for each asset with a
-        full window. Give a mapping or Series by name, an array in the order of the columns, a
-        `Portfolio`, or None to keep the holdings as they are.
+        Parameters
+        ----------
+        returns
+            `lookback` rows of decimal returns, and a column for each asset with a full window.
+
+        Returns
+        -------
+        mapping, Series, array, Portfolio or None
+            Weights by name, or in the order of the columns. None keeps the holdings as they are.
         """
         raise InputError(
             f"{type(self).__name__} has no rule. Define target_weights(self, returns)."
@@ -77,25 +98,55 @@ class RebalancingStrategy(bt.Strategy):
         """Of the window's returns: an annual rate over this is a rate per period."""
         return self._engine.sample.periods_per_year
 
+    # The rest are methods, since a property would clash with a subclass's attribute of that name.
+    def decision_date(self) -> dt.date:
+        """The date of the decision under way, in the feeds' own time zone."""
+        return self._engine.market.date
+
     def limits(self, assets: Iterable[str]) -> dict[str, Any]:
         """The limits among these assets, as keywords for `gmv`, `mcesr` and the like."""
         return self._engine.decider.targets.keywords(assets)
 
+    def broken_limits(self, weights: pd.Series) -> list[str]:
+        """The limits that these weights, in shares of value by name, would break."""
+        return self._engine.decider.targets.region(weights.index).breaches(weights.to_numpy())
+
+    def rate_range(self, *, window: bool = True) -> tuple[float, float]:
+        """The lowest and highest of `rates` in the window, as annual decimals.
+
+        With `window=False`, both are today's rate. Without `rates`, both are 0.
+        """
+        return self._engine.rate_range(window=window)
+
+    def record_status(self, status: str, message: str) -> None:
+        """Say that this decision does something other than the usual, and why.
+
+        The status replaces "ok" in `Rebalances`, and the message becomes an event.
+        """
+        self._engine.decider.changes[status] = message
+
+    def record_estimates(self, mean: pd.Series, cov: pd.DataFrame) -> None:
+        """Give reports the mean and covariance, per period, behind this decision.
+
+        A rule that returns a `Portfolio` need not: that carries its own.
+        """
+        self._engine.decider.estimates = mean, cov
+
     def next(self) -> None:
-        """A subclass that overrides this must call it."""
+        """Trade on this bar. A subclass that overrides this must call it."""
         self._engine.on_bar()
 
     def prenext(self) -> None:
-        # backtrader calls next only once every feed has begun.
+        """As `next`, which backtrader calls only once every feed has begun."""
         self._engine.on_bar()
 
     def _check_params(self) -> None:
-        """Refuse bad values of the params that a subclass adds."""
+        check_values(self._declared, self.p)
 
     # Subclasses write __init__, start and stop without calling ours, as backtrader lets them.
     def _start(self) -> None:
-        self._engine = Engine(self)
         self._check_params()
+        self._engine = Engine(self)
         super()._start()
 
     def _getminperstatus(self) -> int:

@@ -66,7 +66,7 @@ def rule(*answers):
             self.windows = {}
 
         def target_weights(self, returns):
-            self.windows[self._engine.market.date] = returns
+            self.windows[self.decision_date()] = returns
             return answers[min(len(self.windows), len(answers)) - 1]
 
     return Scripted

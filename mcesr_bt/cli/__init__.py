@@ -11,8 +11,8 @@ from typing import Any
 
 import click
 
-from mcesr_bt import __version__
 from mcesr_bt.errors import McesrError
+from mcesr_bt.version import __version__
 
 __all__ = ["main"]
 

@@ -41,11 +41,11 @@ def backtest(
     from mcesr_bt.report.files import csv_paths
     from mcesr_bt.report.tables import comparison_table, events_table, run_notes
     from mcesr_bt.runs import compare
-    from mcesr_bt.runs.catalogue import STRATEGIES
+    from mcesr_bt.runs.backtests import COMPARED
 
     if out is not None:
         csv_paths(out, paths_in_use(besides="out"))  # before the run, which may take long
-    results = compare(source.load(), strategies or STRATEGIES, **with_rates(params))
+    results = compare(source.load(), strategies or COMPARED, **with_rates(params))
     if as_json:
         print_json(_as_data(results, params))
     else:

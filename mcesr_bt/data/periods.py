@@ -16,7 +16,6 @@ from mcesr_bt.errors import InputError
 
 Days = NDArray[np.int64]
 
-FREQUENCIES = ("daily", "weekly", "monthly")
 MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 DAYS_IN_YEAR = 365.25
 DAYS_IN_MONTH = DAYS_IN_YEAR / 12

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
     from mcesr_bt.report.charts.efficiency import plot_cross_efficiency
@@ -29,27 +30,7 @@ __all__ = [
     "write_report",
 ]
 
-_HOMES = {
-    "last_estimates": "estimates",
-    "plot_cross_efficiency": "charts.efficiency",
-    "plot_drawdowns": "charts.history",
-    "plot_frontier": "charts.frontier",
-    "plot_rolling_changes": "charts.history",
-    "plot_sweep": "charts.heat_map",
-    "plot_values": "charts.history",
-    "plot_weights": "charts.weights",
-    "recorded_log": "log",
-    "write_csv": "writing",
-    "write_report": "writing",
-}
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that a table of text never waits for matplotlib."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+_CHARTS = (
+    f"charts.{name}" for name in ("efficiency", "frontier", "heat_map", "history", "weights")
+)
+__getattr__, __dir__ = lazy(__name__, "log", "estimates", "writing", *_CHARTS)

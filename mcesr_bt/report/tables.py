@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mcesr_bt.live.account.orders import shares
+from mcesr_bt.strategies import BUILT_IN
+from mcesr_bt.trading.params import LIMITS
+
 if TYPE_CHECKING:
     from mcesr_bt.runs import BacktestResult
 
-LABELS = {"gmv": "GMV", "tp": "TP", "msr": "MSR", "mcesr": "MCESR", "equal": "Equal"}
 FILLS = {"next": "on the bar after the decision", "close": "at the decision's close"}
 
 
 def label(strategy: str) -> str:
-    return LABELS.get(strategy, strategy)
+    return BUILT_IN[strategy][1] if strategy in BUILT_IN else strategy
 
 
 def formatter(spec: str) -> Callable[[Any], str]:
@@ -88,8 +91,8 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
 def _limits_note(used: dict[str, Any]) -> str:
     limits = [
         f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
-        for name in ("min_weight", "max_weight", "max_gross", "groups")
-        if used[name] is not None
+        for name in LIMITS
+        if used[name] is not None and name != "allow_short"
     ]
     return f" Limits: {', '.join(limits)}." if limits else ""
 
@@ -117,7 +120,3 @@ def targets_table(decision: dict[str, Any]) -> pd.DataFrame:
             size = decision["shares"][name]
             rows[name] |= {"Shares": shares(size), "Amount": f"{size * price:,.2f}"}
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Asset")
-
-
-def shares(size: float) -> str:
-    return f"{size + 0:,.6f}".rstrip("0").rstrip(".")

@@ -1,10 +1,15 @@
 """Whole runs on a table of prices. Each is a Cerebro run of the same strategy classes."""
 
-from mcesr_bt.runs.backtests import backtest, compare
-from mcesr_bt.runs.results import BacktestResult, Comparison
-from mcesr_bt.runs.search.optstrategy import optimization_table
-from mcesr_bt.runs.search.review import SweepReview, review_sweep
-from mcesr_bt.runs.search.sweeps import sweep
+from typing import TYPE_CHECKING
+
+from mcesr_bt.lazy import lazy
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs.backtests import backtest, compare
+    from mcesr_bt.runs.results import BacktestResult, Comparison
+    from mcesr_bt.runs.search.optstrategy import optimization_table
+    from mcesr_bt.runs.search.review import SweepReview, review_sweep
+    from mcesr_bt.runs.search.sweeps import sweep
 
 __all__ = [
     "BacktestResult",
@@ -16,3 +21,7 @@ __all__ = [
     "review_sweep",
     "sweep",
 ]
+
+__getattr__, __dir__ = lazy(
+    __name__, "backtests", "results", "search.sweeps", "search.review", "search.optstrategy"
+)

@@ -6,25 +6,30 @@ from typing import Any
 
 import backtrader as bt
 
-from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.runs.settings import BROKER, BrokerSettings
+from mcesr_bt.trading.params import defaults
+from mcesr_bt.trading.valuation import market_value
+
+
+class Commissions(bt.CommInfoBase):
+    """Charges for stocks what the broker's settings say."""
+
+    params: dict[str, Any] = {"settings": None, "stocklike": True}
+
+    def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
+        return self.p.settings.commission_on(size, price)
 
 
 class StockBroker(bt.brokers.BackBroker):
     """Fills as `BackBroker` does. It must have no interest, leverage, futures or added cash."""
 
-    @classmethod
-    def of(cls, cash: float, commission: float = 0.0, fill: str = "next") -> Any:
-        """A broker with the checked settings of `backtest`."""
-        if check_number("cash", cash) <= 0:
-            raise InputError(f"cash must be above 0, not {cash!r}.")
-        if check_number("commission", commission, low=0) >= 0.1:
-            raise InputError(
-                f"commission={commission:g} is {commission:.0%} of each trade. It is a decimal: "
-                f"for {commission:g}%, write {commission / 100:g}."
-            )
-        broker = cls(cash=float(cash), coc=fill == "close")
-        broker.setcommission(commission=commission)
-        return broker
+    params: dict[str, Any] = defaults(BROKER)
+
+    def __init__(self) -> None:
+        self.settings = settings = BrokerSettings(vars(self.p))
+        self.p.cash, self.p.coc = float(settings.cash), settings.fill == "close"
+        self.p.commission = Commissions(settings=settings)  # what backtrader expects there
+        super().__init__()
 
     def next(self) -> None:
         if self.submitted or self.pending:
@@ -42,11 +47,11 @@ class StockBroker(bt.brokers.BackBroker):
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
         if datas:
             return super()._get_value(datas, lever)
-        held = 0.0
-        for feed, position in self.positions.items():
-            if position.size:
-                close = feed.lines.lines[0]
-                held += position.size * close.array[close._idx]
+        held = market_value(
+            (position.size, feed.lines.lines[0][0])
+            for feed, position in self.positions.items()
+            if position.size
+        )
         self._valuemkt = self._valuemktlever = held
         self._value = self._valuelever = self.cash + held
         self._fundval = self._value / self._fundshares

@@ -5,26 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
+from mcesr_bt import strategies as built_in
 from mcesr_bt.errors import check_choice
-from mcesr_bt.strategies import (
-    EqualWeightStrategy,
-    GMVStrategy,
-    MCESRStrategy,
-    MSRStrategy,
-    RebalancingStrategy,
-    TPStrategy,
-)
+from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.strategies import BUILT_IN, RebalancingStrategy
 
 Strategy: TypeAlias = "str | type[RebalancingStrategy]"
 
 STRATEGIES: dict[str, type[RebalancingStrategy]] = {
-    "gmv": GMVStrategy,
-    "tp": TPStrategy,
-    "msr": MSRStrategy,
-    "mcesr": MCESRStrategy,
-    "equal": EqualWeightStrategy,
+    name: getattr(built_in, class_name) for name, (class_name, _) in BUILT_IN.items()
 }
-SETTINGS = ("cash", "commission", "fill")
 
 
 def class_of(strategy: Strategy) -> type[RebalancingStrategy]:
@@ -58,4 +48,4 @@ def check_params(strategies: Iterable[Strategy], names: Iterable[str]) -> None:
     owner = "/".join(map(name_of, strategies))
     for name in names:
         if name not in known:  # it may be a misspelt setting of the broker
-            check_choice(f"{owner} param", name, sorted({*known, *SETTINGS} - {name}))
+            check_choice(f"{owner} param", name, sorted({*known, *BROKER} - {name}))

@@ -10,20 +10,26 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
+import backtrader as bt
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Fill
+from mcesr_bt.analyzers.ledger import EquityCurve, Fill, ledger_of
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
 from mcesr_bt.data.frames import summary_of
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
+from mcesr_bt.trading.engine import Engine
+from mcesr_bt.trading.params import LIVE
 
 Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
 
 
 class LastWindow(NamedTuple):
-    """The decimal returns behind a decision. `opened` is the date of their first price."""
+    """The decimal returns behind a decision. `opened` is the date of their first price.
+
+    `estimates` are the mean and covariance, per period, that the rule used, if it used any.
+    """
 
     returns: pd.DataFrame
     periods_per_year: float
@@ -53,6 +59,8 @@ class BacktestResult(Reportable):
 
     Attributes
     ----------
+    strategy
+        Its short name, or the name of its class.
     values
         The account's value on each date, in money.
     trades
@@ -69,6 +77,13 @@ class BacktestResult(Reportable):
         The prices' source, assets, and first and last date.
     last_window
         What the last decision before any ruin saw; None if it had too few assets.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices(), "equal")
+    >>> result.trades.columns.tolist(), list(result.value_change)
+    (['date', 'asset', 'size', 'price', 'commission'], [25, 50, 75])
     """
 
     strategy: str
@@ -85,13 +100,13 @@ class BacktestResult(Reportable):
 
     @classmethod
     def of(
-        cls, name: str, finished: Any, prices: pd.DataFrame, settings: dict[str, Any]
+        cls, name: str, finished: bt.Strategy, engine: Engine, prices: pd.DataFrame
     ) -> BacktestResult:
         """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
-        engine, ledger = finished._engine, finished._ledger
-        curve = ledger.curve(engine.event_log.started.toordinal())
+        ledger, started = ledger_of(finished), engine.event_log.started
+        curve = ledger.curve(started and started.toordinal())
         sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
-        params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key != "wait"}
+        params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key not in LIVE}
         return cls(
             strategy=name,
             values=pd.Series(curve.values, to_index(curve.days), name=name),
@@ -101,7 +116,11 @@ class BacktestResult(Reportable):
             events=engine.event_log.events,
             cash=float(engine.account.cash()),
             positions={asset: size for asset, size in sizes if size},
-            settings={**settings, **params, "frequency": engine.window.frequency},
+            settings={
+                **vars(finished.broker.settings),
+                **params,
+                "frequency": engine.window.frequency,
+            },
             data=summary_of(prices),
             last_window=_last_window(engine),
         )
@@ -162,7 +181,20 @@ class BacktestResult(Reportable):
 
 
 class Comparison(Reportable, Mapping[str, BacktestResult]):
-    """Results by strategy name, all over the same dates."""
+    """Results by strategy name, all over the same dates.
+
+    Parameters
+    ----------
+    results
+        A `BacktestResult` for each name.
+
+    Examples
+    --------
+    >>> from mcesr_bt import compare, sample_prices
+    >>> results = compare(sample_prices(), ["gmv", "equal"])
+    >>> results["gmv"].start == results["equal"].start
+    True
+    """
 
     def __init__(self, results: Mapping[str, BacktestResult]) -> None:
         self._results = dict(results)
@@ -199,14 +231,14 @@ def by_name(results: Any) -> Mapping[str, BacktestResult]:
     return {str(name): run for name, run in results.items()}
 
 
-def _last_window(engine: Any) -> LastWindow | None:
+def _last_window(engine: Engine) -> LastWindow | None:
     decisions, sample = engine.event_log.decisions, engine.sample
     decided = next(date for date in reversed(decisions) if "ruined" not in decisions[date])
-    if decisions[decided]["status"] == "waiting":
+    if engine.decision is None or "waiting" in engine.decision.changes:
         return None
     returns = sample.returns(pd.Index(engine.market.names))
     opened = dt.date.fromordinal(sample.days[0])
-    return LastWindow(returns, sample.periods_per_year, opened, decided)
+    return LastWindow(returns, sample.periods_per_year, opened, decided, engine.decision.estimates)
 
 
 def _trades(fills: Iterable[Fill]) -> pd.DataFrame:

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices
-from mcesr_bt.errors import InputError, check_number
 from mcesr_bt.runs.backtests import run_in_cerebro
-from mcesr_bt.runs.broker import StockBroker
 from mcesr_bt.runs.catalogue import Strategy, name_of
+from mcesr_bt.runs.settings import BrokerSettings
+from mcesr_bt.trading.params import check_money
+from mcesr_bt.trading.valuation import market_value
 
 AMPLE = 1e12  # with no value given, enough that no share is too dear
 
@@ -19,13 +20,13 @@ def decide_today(
     prices: pd.DataFrame, strategy: Strategy, value: float | None = None, **params: Any
 ) -> dict[str, Any]:
     """The decision, as in `Rebalances`, and the shares that `value`, in money, would buy."""
-    if value is not None and check_number("value", value) <= 0:
-        raise InputError(f"value must be above 0, not {value!r}.")
+    if value is not None:
+        check_money("value", value)
     prices = as_prices(prices)
     prices = prices.groupby(prices.index.normalize()).last()  # intraday bars become closes
     today = {"start": prices.index[-1], "rebalance": "once"}
-    finished = run_in_cerebro(prices, strategy, StockBroker.of(value or AMPLE), params | today)
-    engine = finished._engine
+    settings = BrokerSettings({"cash": value or AMPLE})
+    _, engine = run_in_cerebro(prices, strategy, settings, params | today)
     ((date, decision),) = engine.event_log.decisions.items()
     names = engine.market.names
     closes = dict(zip(names, engine.market.prices.tolist(), strict=True))
@@ -40,7 +41,7 @@ def decide_today(
     }
     if value is None:
         return result
-    goals = {names[asset]: shares for asset, shares in engine.executor.goals.items()}
+    goals = engine.intent().goals
     shares = {name: goals.get(name, 0.0) for name in decision["weights"]}
-    cash = value - sum(size * closes[name] for name, size in shares.items())
+    cash = value - market_value((size, closes[name]) for name, size in shares.items())
     return result | {"value": value, "shares": shares, "cash": cash}

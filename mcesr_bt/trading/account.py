@@ -11,6 +11,7 @@ import numpy as np
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.valuation import weights_of
 
 FLAT = bt.Position()
 
@@ -60,8 +61,8 @@ class Account:
 
     def weights(self) -> dict[str, float]:
         """The holdings by name, in shares of value."""
-        worth = (self.sizes() * self.share_values() / self.value()).tolist()
-        return {name: w for name, w in zip(self._market.names, worth, strict=True) if w}
+        holdings = zip(self.sizes().tolist(), self.share_values().tolist(), strict=True)
+        return weights_of(dict(zip(self._market.names, holdings, strict=True)), self.value())
 
     def commission(self, asset: int, size: float) -> float:
         return self._schemes[asset].getcommission(size, float(self._market.prices[asset]))

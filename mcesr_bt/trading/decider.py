@@ -13,6 +13,7 @@ from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.params import LIMITS
 from mcesr_bt.trading.targets import Targets
 from mcesr_bt.trading.window import Sample, Window
 
@@ -20,7 +21,8 @@ from mcesr_bt.trading.window import Sample, Window
 class Decision(NamedTuple):
     weights: pd.Series | None  # None holds
     figures: dict[str, Any]  # annual, of an optimized portfolio
-    changes: dict[str, str]  # what was done instead of the usual, as kinds and messages
+    changes: dict[str, str]  # what was done instead of the usual, as statuses and messages
+    estimates: tuple[pd.Series, pd.DataFrame] | None = None  # mean and covariance, per period
 
 
 class Decider:
@@ -30,17 +32,16 @@ class Decider:
         self._strategy, self._market, self._window = strategy, market, window
         self._account, params = account, strategy.p
         self.names = pd.Index(list(assets_of(strategy.datas)))
-        limits = (params.min_weight, params.max_weight, params.max_gross, params.groups)
-        self.targets = Targets(self.names, Limits(params.allow_short, *limits))
+        self.targets = Targets(
+            self.names, Limits(**{name: getattr(params, name) for name in LIMITS})
+        )
         self.has_joined = np.zeros(len(self.names), dtype=bool)
+        # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}
-
-    def instead(self, kind: str, message: str) -> None:
-        """Say what the decision under way does instead of the usual. It becomes the status."""
-        self.changes[kind] = message
+        self.estimates: tuple[pd.Series, pd.DataFrame] | None = None
 
     def decide(self) -> Decision:
-        self.changes = {}
+        self.changes, self.estimates = {}, None
         self.sample = sample = self._window.sample()
         sample.full[:] &= self._indicators_are_ready()
         self.has_joined |= sample.full
@@ -56,11 +57,15 @@ class Decider:
             return Decision(None, {}, self.changes)
         if answer is None:
             held = {"hold": "The rule keeps the holdings as they are."}
-            return Decision(None, {}, self.changes or held)
+            return Decision(None, {}, self.changes or held, self.estimates)
         figures = {}
         if isinstance(answer, Portfolio):
+            if self.estimates is None and (solved := answer.moments) is not None:
+                cov = pd.DataFrame(solved.cov, solved.names, solved.names)
+                self.estimates = pd.Series(solved.mean, solved.names), cov
             answer, figures = answer.weights, _annual(answer, sample.periods_per_year)
-        return Decision(self._tradable(self.targets.read(answer, universe)), figures, self.changes)
+        weights = self._tradable(self.targets.read(answer, universe))
+        return Decision(weights, figures, self.changes, self.estimates)
 
     def _indicators_are_ready(self) -> list[bool]:
         """Per asset, whether the indicators of a subclass have all the bars that they need."""
@@ -79,7 +84,7 @@ class Decider:
         unpriced = weights.index.isin(self.names[self._window.silent()]) & (weights != 0)
         if unpriced.any():
             names = listing(weights.index[unpriced])
-            self.instead("unpriced-left-out", f"{names}: no current price, so left in cash.")
+            self.changes["unpriced-left-out"] = f"{names}: no current price, so left in cash."
         return weights.mask(unpriced, 0.0)
 
 

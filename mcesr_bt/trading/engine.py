@@ -13,6 +13,7 @@ from mcesr_bt.errors import InputError, McesrError, listing
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.decider import Decider, Decision
 from mcesr_bt.trading.event_log import EventLog
+from mcesr_bt.trading.events import Event, Gate, Intent, Quotes, Restated, Resumed, SettingsChanged
 from mcesr_bt.trading.executor import Executor
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.rates import Rates
@@ -31,7 +32,11 @@ def engine_of(strategy: Any) -> Engine | None:
 
 
 class Engine:
-    """Joins the parts that carry out a strategy's params."""
+    """Joins the parts that carry out a strategy's params.
+
+    Only it changes them. A paper account takes a `snapshot` and has it `restore` one, tells it of
+    events, shuts its `gate`, and asks for its `intent`.
+    """
 
     def __init__(self, strategy: Any) -> None:
         if any(engine_of(other) for other in strategy.cerebro.runningstrats):
@@ -49,10 +54,14 @@ class Engine:
         self.rates = None if params.rates is None else Rates(params.rates)
         self.decider = Decider(strategy, market, self.window, self.account)
         self.executor = Executor(strategy, market, self.window, self.account, self.event_log)
-        self.is_waiting = False
+        self.gate = Gate()
+        self.is_held = False  # the latest bar is still to be traded on
+        self.decision: Decision | None = None  # the latest that the rule made
+        self._is_waiting = self._is_untried = False
+        self._resumed = Resumed(dt.date.max.toordinal(), ())
         self._readiness = Readiness(market, self.window, self.event_log, params.wait)
         self._first_day = 0 if params.start is None else as_day("start", params.start)
-        self._heartbeat = Heartbeat(self._act_if_overdue)
+        self._heartbeat = Heartbeat(self.act)
         if self._readiness.is_live:
             strategy.cerebro.addstore(self._heartbeat)
 
@@ -61,17 +70,79 @@ class Engine:
         """The window of the latest decision."""
         return self.decider.sample
 
+    def observe(self) -> bool:
+        """Take in any new bar, and say whether the start date and a full window have come."""
+        market = self.market
+        if is_new := market.update():
+            self.is_held = False
+            self._readiness.watch()
+        has_begun = market.today >= self._first_day and self.window.begin()
+        if is_new and has_begun:
+            self.schedule.count(self._readiness.bar, market.today)
+            if not self._readiness.is_live:
+                self._note_anomalies(self.window.first_day)
+        return has_begun
+
     def on_bar(self) -> None:
-        self.market.update()
-        self._readiness.watch()
-        if self.market.today >= self._first_day and self.window.begin():
-            self._note_anomalies()
-            self.schedule.count(self._readiness.bar, self.market.today)
-            self._act()
+        self.is_held = self.observe()
+        self.act()
+
+    def is_ready(self) -> bool:
+        """Whether only the gate could keep the engine from trading on the latest bar."""
+        return self.observe() and self._readiness.is_ready()
+
+    def act(self) -> None:
+        """Trade on the latest bar, unless that is done, or must wait for a feed or the gate."""
+        if not (self.is_held and self._readiness.is_ready()):
+            return
+        if self._is_untried and self.event_log.ruined is None:
+            self.decider.decide()  # it raises now what the next rebalance would
+        self._is_untried = False
+        if self.gate.is_open:
+            self.is_held = False
+            self._readiness.done()
+            if self.market.anomalies:
+                self._note_anomalies(min(self.window.sample().days[0], self._resumed.opened))
+            self._trade()
+
+    def intent(self) -> Intent:
+        work, is_due = self.executor.snapshot(), self.schedule.is_due(self.market.today)
+        return Intent(is_due, work["goals"], work["exits"], self.window.carry)
+
+    def snapshot(self) -> dict[str, Any]:
+        """What must outlast a restart, as JSON data. Paper accounts store it."""
+        last_day, ruined = self.schedule.last_day, self.event_log.ruined
+        return {
+            "last_rebalance": last_day and dt.date.fromordinal(last_day).isoformat(),
+            "waiting": self._is_waiting,
+            "ruined": ruined and ruined.isoformat(),
+            **self.executor.snapshot(),
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go on from a snapshot. Call it before the first bar."""
+        last, ruined = snapshot["last_rebalance"], snapshot["ruined"]
+        self.schedule.restore(last and dt.date.fromisoformat(last).toordinal())
+        self._is_waiting = snapshot["waiting"]
+        self.event_log.ruined = ruined and dt.date.fromisoformat(ruined)
+        self.executor.restore(snapshot)
+
+    def handle(self, event: Event) -> None:
+        match event:
+            case Resumed():
+                self._resumed = event
+            case SettingsChanged():
+                self._is_untried = True
+            case Restated(table):
+                self.market.restate(table)
+            case Quotes(prices):
+                self.market.prices = np.array([prices[name] for name in self.market.names])
+        self.executor.handle(event)
 
     def rate_range(self, *, window: bool) -> tuple[float, float]:
         """The lowest and highest annual rate in the trailing window, or today's twice."""
-        assert self.rates is not None
+        if self.rates is None:
+            return 0.0, 0.0
         today = self.market.today
         if (age := self.rates.age_on(today)) > STALE_RATE:
             message = f"The latest of rates is {age} days old, and is still used."
@@ -84,8 +155,9 @@ class Engine:
             self._strategy.cerebro.stores.remove(self._heartbeat)
             if self.window.has_begun:
                 return
+        else:
+            self._note_anomalies(self.window.first_day)
         today, absent = max(self.market.today, 1), ~self.decider.has_joined
-        self._note_anomalies()
         if self.event_log.started is None:
             self.event_log.note("never-traded", today, self.why_idle())
         elif absent.any() and self.schedule.period != "once":
@@ -106,20 +178,14 @@ class Engine:
             "or more prices."
         )
 
-    def _note_anomalies(self) -> None:
-        """Those before the first window touch no result."""
+    def _note_anomalies(self, since: int) -> None:
+        """Odd prices before this day touch no result."""
         for kind, day, message in self.market.anomalies:
-            if day >= self.window.first_day:
+            if day >= since and message not in self._resumed.reported:
                 self.event_log.note(kind, day, message, about_data=True)
         self.market.anomalies.clear()
 
-    def _act_if_overdue(self) -> None:
-        if self._readiness.is_overdue:
-            self._act()
-
-    def _act(self) -> None:
-        if not self._readiness.allows_trading():
-            return
+    def _trade(self) -> None:
         self.executor.review()
         if self.event_log.ruined is None and self.account.value() <= 0:
             self.event_log.ruined = self.market.date
@@ -129,10 +195,10 @@ class Engine:
             )
             self.event_log.note("ruin", self.market.today, message)
         is_due = self.schedule.is_due(self.market.today)
-        if is_due or self.is_waiting:
+        if is_due or self._is_waiting:
             decision = self._decide()
-            self.is_waiting = "waiting" in decision.changes
-            if is_due or not self.is_waiting:
+            self._is_waiting = "waiting" in decision.changes
+            if is_due or not self._is_waiting:
                 self._carry_out(decision)
         self.executor.work()
 
@@ -141,7 +207,8 @@ class Engine:
             changes = {"ruined": f"All is closed, after the ruin on {ruined}."}
             return Decision(pd.Series(0.0, self.decider.names), {"ruined": ruined}, changes)
         try:
-            return self.decider.decide()
+            self.decision = self.decider.decide()
+            return self.decision
         except McesrError as error:
             error.args = (f"{type(self._strategy).__name__}, {self.market.date}: {error}",)
             raise
@@ -157,12 +224,12 @@ class Engine:
         self.event_log.decide(when, details, decision.changes)
         if weights is None:
             return
-        aims = np.array([targets.get(name, 0.0) for name in self.market.names])
+        wanted = np.array([targets.get(name, 0.0) for name in self.market.names])
         for kind, text in setup_warnings(
-            self._strategy.p, np.abs(aims).sum(), self.window, self.account
+            self._strategy.p, np.abs(wanted).sum(), self.window, self.account
         ):
             self.event_log.note_once(kind, today, text)
-        self.executor.set_targets(aims)
+        self.executor.set_targets(wanted)
 
 
 def _by_name(weights: pd.Series) -> dict[str, float]:

@@ -39,6 +39,10 @@ class EventLog:
         if not self._counts[kind]:
             self.note(kind, day, message)
 
+    def log_afresh(self) -> None:
+        """Let each kind be logged once more, or a run of months would log only its first."""
+        self._counts.clear()
+
     def decide(self, when: dt.date, details: dict[str, Any], changes: dict[str, str]) -> None:
         """Record a decision, and what was done instead of the usual, as kinds and messages.
 

@@ -11,6 +11,16 @@ import numpy as np
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.event_log import EventLog
+from mcesr_bt.trading.events import (
+    Event,
+    GapFilled,
+    OrderResumed,
+    OrdersEnded,
+    Quotes,
+    Settled,
+    SharesFound,
+    Split,
+)
 from mcesr_bt.trading.legs import Leg, Sizer, legs_between
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.orders import Orders
@@ -21,8 +31,9 @@ MOST_CORRECTIONS = 3
 # Shares of value:
 MISS = 0.01  # a miss that is worth a correction
 ROUNDING = 0.02  # lost to whole shares, or left unfilled, before that is worth a word
-SKIPPED = 0.1  # skipped for min_trade before that is
-DRIBBLE = 0.001  # purchases that are not worth a follow-up order
+SKIPPED = 0.1  # skipped for min_trade, before that is worth a word
+TOO_SMALL = 0.001  # purchases that are not worth a follow-up order
+RESIZE = 0.1  # a change of price after which an unfinished goal is counted afresh
 
 
 @dataclass
@@ -94,7 +105,7 @@ class Executor:
             return
         silent = self._window.silent()
         for asset in np.flatnonzero(silent & ~self._silent).tolist():
-            self._abandon(asset)
+            self._drop_silent(asset)
         self._silent = silent
         for asset in [asset for asset in self.exits if not silent[asset]]:
             self.exits.remove(asset)
@@ -111,6 +122,72 @@ class Executor:
         self._is_first_round = False
         if not self.goals:
             self.plan = None
+
+    def snapshot(self) -> dict[str, Any]:
+        """The work under way, as JSON data by asset name."""
+        names, plan = self._market.names, self.plan
+        return {
+            "goals": {names[asset]: float(goal) for asset, goal in self.goals.items()},
+            "exits": sorted(names[asset] for asset in self.exits),
+            "silent": [names[asset] for asset in np.flatnonzero(self._silent)],
+            "refusals": {names[asset]: count for asset, count in self.refusals.items()},
+            "plan": plan
+            and {
+                "shares": dict(zip(names, plan.shares.tolist(), strict=True)),
+                "share_values": dict(zip(names, plan.share_values.tolist(), strict=True)),
+                "value": float(plan.value),
+                "corrections": plan.corrections,
+            },
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        names, places, plan = self._market.names, self._market.places, state["plan"]
+        self.goals = {places[n]: goal for n, goal in state["goals"].items() if n in places}
+        self.exits = {places[name] for name in state["exits"] if name in places}
+        self._silent = np.isin(names, state["silent"])
+        self.refusals.update({places[n]: k for n, k in state["refusals"].items() if n in places})
+        if plan and plan["shares"].keys() == places.keys():
+            shares, values = (
+                np.array([plan[k][n] for n in names]) for k in ("shares", "share_values")
+            )
+            self.plan = Plan(shares, values, plan["value"], plan["corrections"])
+
+    def handle(self, event: Event) -> None:
+        """Keep the work under way true to what has happened to the account."""
+        places, goals = self._market.places, self.goals
+        match event:
+            case OrderResumed(name, order, closes):
+                self.orders.follow(Leg(places[name], order.size, closes), order)
+            case OrdersEnded(met):
+                self.review()
+                self.goals = {
+                    a: goal for a, goal in goals.items() if self._market.names[a] not in met
+                }
+            case Split(name, factor):
+                self.orders.rescale(asset := places[name], factor)
+                if asset in goals:
+                    goals[asset] *= factor
+                if self.plan is not None:
+                    self.plan.shares[asset] *= factor
+                    self.plan.share_values[asset] /= factor
+            case SharesFound(name, shares):
+                if goals.get(places[name]):
+                    goals[places[name]] += shares
+                self.plan = None  # it was sized on a wrong value
+            case Settled(name, was_held) if name in places:
+                goals.pop(places[name], None)
+                if was_held:
+                    self.exits.discard(places[name])
+                    self.plan = None  # it counted on the holding
+            case GapFilled(name):
+                self.exits.remove(places[name])
+            case Quotes(prices, sized_at):
+                for asset, goal in goals.items():
+                    name = self._market.names[asset]
+                    factor = sized_at.get(name, prices[name]) / prices[name]
+                    if abs(factor - 1) > RESIZE:  # split or not, the goal keeps its money's worth
+                        goals[asset] = goal * factor if goal % 1 else float(round(goal * factor))
+                self.plan = None  # it would take a split or a deposit for a price gap
 
     def _to_go(self, asset: int) -> float:
         return self.goals[asset] - self._account.position(asset).size
@@ -166,14 +243,14 @@ class Executor:
         promised = self._sizer.cost([leg for leg, _ in self.orders.open if leg.size > 0])
         legs = self._sizer.arrange(sorted(ready), cash - promised, force_closes=is_ruined)
         bought = sum(leg.size * share_values[leg.asset] for leg in legs if leg.size > 0)
-        if not self._is_first_round and bought < DRIBBLE * value:
+        if not self._is_first_round and bought < TOO_SMALL * value:
             legs = [leg for leg in legs if leg.size < 0 or leg.closes]
         if not more_cash_to_come:
-            self._settle_for(legs, ready, share_values / value if value > 0 else 0 * share_values)
+            self._lower_goals(legs, ready, share_values / value if value > 0 else 0 * share_values)
         for leg in legs:
             self.orders.send(leg, checked=cash >= 0 and not is_ruined, mid_bar=mid_bar[leg.asset])
 
-    def _settle_for(self, sent: list[Leg], wanted: list[Leg], weight_per_share: Array) -> None:
+    def _lower_goals(self, sent: list[Leg], wanted: list[Leg], weight_per_share: Array) -> None:
         """Lower the goals to what the cash could buy."""
         missing = np.zeros(len(weight_per_share))
         for sign, legs in ((1, wanted), (-1, sent)):
@@ -196,7 +273,7 @@ class Executor:
             )
             self._log.note("gave-up", self._market.today, message)
 
-    def _abandon(self, asset: int) -> None:
+    def _drop_silent(self, asset: int) -> None:
         self.orders.cancel(asset)
         is_held = bool(self._account.position(asset).size)
         if self.goals.pop(asset, None) is not None or is_held:

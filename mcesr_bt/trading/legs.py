@@ -9,11 +9,13 @@ import numpy as np
 
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.sequencing import fit_to_cash, in_sequence
 
-# A simulated broker refuses a buy whole if the price opens a little too high. So the largest
-# buys go as a body and a tail, tails last, until tails and spare cash cover a gap this wide.
-GAP, TAIL = 0.08, 0.2
-TAIL_FEE = 0.005  # the most of its amount that a tail may add to the commission
+# A simulated broker refuses a purchase whole if the price opens a little too high. So the largest
+# purchases are split into two child orders, and the small ones go last. Enough are split that a
+# price gap of GAP could get only small ones refused.
+GAP, SMALL_PART = 0.08, 0.2
+SPLIT_FEE = 0.005  # of the small child order: the most that splitting may add to the commission
 
 
 class Leg(NamedTuple):
@@ -39,7 +41,7 @@ class Sizer:
     def shares(self, weights: Array, value: float) -> Array:
         """Unrounded shares that leave the buffer in cash.
 
-        It comes off the long side alone: off both, the miss would grow with the gross exposure.
+        Only the longs shrink for it. If the shorts did too, leverage would multiply the miss.
         """
         kept_back = min(max(weights.sum() - (1 - self._buffer), 0.0), self._buffer)
         if kept_back:
@@ -58,52 +60,45 @@ class Sizer:
     def arrange(self, legs: list[Leg], cash: float, *, force_closes: bool = False) -> list[Leg]:
         """Sales, then purchases that close, then those that open, cut to what cash allows."""
         values = self._account.share_values().tolist()
-        legs = sorted(legs, key=lambda leg: (not leg.closes, -abs(leg.size) * values[leg.asset]))
-        sales = [leg for leg in legs if leg.size < 0]
-        covers = [leg for leg in legs if leg.size > 0 and leg.closes]
-        cash -= self.cost(sales)
-        paid_covers = covers if force_closes else self._fit(covers, cash, lambda legs: legs)
+        largest_first = sorted(legs, key=lambda leg: -abs(leg.size) * values[leg.asset])
+        sales, shorts, covers, buys = in_sequence(largest_first)
+        cash -= self.cost(sales + shorts)
+        paid_covers = covers if force_closes else self._fit(covers, cash, self.cost)
         if paid_covers != covers:
-            return sales + paid_covers
+            return sales + shorts + paid_covers
         cash -= self.cost(covers)
-        buys = [leg for leg in legs if leg.size > 0 and not leg.closes]
-        return sales + covers + self._fit(buys, cash, lambda legs: self._with_tails(legs, cash))
+        buys = self._fit(buys, cash, lambda legs: self.cost(self._split(legs, cash)))
+        return sales + shorts + covers + self._split(buys, cash)
 
-    def _fit(
-        self, legs: list[Leg], cash: float, split: Callable[[list[Leg]], list[Leg]]
-    ) -> list[Leg]:
+    def _fit(self, legs: list[Leg], cash: float, cost: Callable[[list[Leg]], float]) -> list[Leg]:
         # Fractions can spend the cash to the last bit, which the broker may round differently.
-        cash *= 1 - 1e-12 * self._fractional
-        for _ in range(20):  # a flat fee does not shrink with the order
-            orders = split(legs)
-            cost = self.cost(orders)
-            if cost <= cash or not legs:
-                return orders
-            scale = max(cash, 0.0) / cost * (1 - max(self._buffer, 1e-12))
-            sizes = self.rounded(np.array([leg.size * scale for leg in legs])).tolist()
-            legs = [leg._replace(size=n) for leg, n in zip(legs, sizes, strict=True)]
-            legs = [leg for leg in legs if self.is_worth_its_fee(leg.asset, leg.size)]
-        return []
+        return fit_to_cash(legs, cash * (1 - 1e-12 * self._fractional), cost, self._scaled)
 
-    def _with_tails(self, legs: list[Leg], cash: float) -> list[Leg]:
+    def _scaled(self, legs: list[Leg], scale: float) -> list[Leg]:
+        scale *= 1 - max(self._buffer, 1e-12)
+        sizes = self.rounded(np.array([leg.size * scale for leg in legs])).tolist()
+        legs = [leg._replace(size=size) for leg, size in zip(legs, sizes, strict=True)]
+        return [leg for leg in legs if self.is_worth_its_fee(leg.asset, leg.size)]
+
+    def _split(self, legs: list[Leg], cash: float) -> list[Leg]:
         if not self._account.is_simulated or self._account.fills_at_close:
             return legs
         uncovered = (1 + GAP) * self.cost(legs) - cash
-        bodies, tails = [], []
+        firsts, lasts = [], []
         for leg in legs:
-            size = self._tail_of(leg) if uncovered > 0 else 0.0
-            bodies.append(leg._replace(size=leg.size - size) if size else leg)
+            size = self._small_part(leg) if uncovered > 0 else 0.0
+            firsts.append(leg._replace(size=leg.size - size) if size else leg)
             if size:
-                tails.append(leg._replace(size=size))
-                uncovered -= self.cost(tails[-1:])
-        return bodies + tails
+                lasts.append(leg._replace(size=size))
+                uncovered -= self.cost(lasts[-1:])
+        return firsts + lasts
 
-    def _tail_of(self, leg: Leg) -> float:
-        size = float(self.rounded(np.array(leg.size * TAIL)))
-        whole, body, tail = (
+    def _small_part(self, leg: Leg) -> float:
+        size = float(self.rounded(np.array(leg.size * SMALL_PART)))
+        whole, first, last = (
             self._account.commission(leg.asset, part) for part in (leg.size, leg.size - size, size)
         )
-        return size if body + tail - whole < TAIL_FEE * self._amount(leg.asset, size) else 0.0
+        return size if first + last - whole < SPLIT_FEE * self._amount(leg.asset, size) else 0.0
 
     def is_worth_its_fee(self, asset: int, size: float) -> bool:
         return self._amount(asset, size) > self._account.commission(asset, size)

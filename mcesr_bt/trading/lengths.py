@@ -6,8 +6,9 @@ import datetime as dt
 
 import numpy as np
 
-from mcesr_bt.data.periods import FREQUENCIES, Days
+from mcesr_bt.data.periods import Days
 from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.trading.params import FREQUENCIES
 
 ENOUGH = 5  # gaps between bars to judge by
 # Calendar days over which a price is carried: a long holiday, or one missing monthly bar.

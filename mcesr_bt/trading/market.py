@@ -11,15 +11,14 @@ from typing import Any
 
 import backtrader as bt
 import numpy as np
+import pandas as pd
 
+from mcesr_bt.data.actions import JUMP, SLOW_JUMP, jump_size, restated
 from mcesr_bt.data.periods import Days, period_of, periods_of
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.feeds import named_feeds, zone_of
 from mcesr_bt.trading.lengths import CARRY, BarLengths
-
-# Price ratios that look like a split: 3 for 2 within days, 2 for 1 over a week or more.
-JUMP, SLOW_JUMP = 1.45, 1.9
 
 
 class Market:
@@ -31,6 +30,7 @@ class Market:
     def __init__(self, feeds: Sequence[Any]) -> None:
         assets = named_feeds(feeds)
         self.names, self.feeds = [name for name, _ in assets], [feed for _, feed in assets]
+        self.places = {name: place for place, name in enumerate(self.names)}
         self.prices: Array = np.full(len(assets), np.nan)  # the last good close
         self.first_days: Days = np.zeros(len(assets), dtype=np.int64)  # 0 before the first price
         self.last_days: Days = self.first_days.copy()
@@ -41,12 +41,12 @@ class Market:
         self.is_intraday: Mask = np.array([f._timeframe < bt.TimeFrame.Days for f in self.feeds])
         self.intraday = bool(self.is_intraday.any())
         self.lengths = BarLengths(len(assets))
-        self._last_seen: Days = (
-            self.first_days.copy()
-        )  # last_days, moved on by closures of the market
+        # As last_days, but the days on which the whole market was shut do not count.
+        self._last_seen: Days = self.first_days.copy()
         self.history_days: list[int] = []
         self.history: list[Array] = []
         self.anomalies: list[tuple[str, int, str]] = []  # a kind, a day and a message
+        self._latest_stamps: list[float] = []
         self._clocks = [feed.lines.datetime for feed in self.feeds]
         self._closes = [feed.lines.close for feed in self.feeds]
         zones = enumerate(zone_of(feed) for feed in self.feeds)
@@ -73,15 +73,17 @@ class Market:
         """Days since each asset's last price, less those on which all of the market was shut."""
         return self._last_seen.max() - self._last_seen
 
-    def update(self) -> None:
-        """Take in the bars that are new since the last call."""
+    def update(self) -> bool:
+        """Take in the bars that are new since the last call, and say whether there were any."""
         try:
             # An unstarted feed would show its last bar.
             stamps = [line.array[line._idx] if line.lencount else 0.0 for line in self._clocks]
             closes = [line.array[line._idx] if line.lencount else 0.0 for line in self._closes]
         except IndexError:
             raise _gaps_need_memory() from None
-        day = int(stamps[0])
+        if stamps == self._latest_stamps:
+            return False
+        self._latest_stamps, day = stamps, int(stamps[0])
         in_step = stamps.count(stamps[0]) == len(stamps) and not self._zones
         usual = in_step and self.complete and day > self.today
         if usual and min(closes) > 0 and sum(closes) < math.inf:  # the quick way for most bars
@@ -97,6 +99,16 @@ class Market:
             self.history.append(prices.copy())
         else:
             self._update_ragged(np.array(stamps), np.array(closes))
+        return True
+
+    def restate(self, table: pd.DataFrame) -> None:
+        """Take the past closes of the table's assets from it: its source has rewritten them."""
+        history = np.array(self.history)
+        for asset, name in enumerate(self.names):
+            if name in table and self.last_days[asset]:
+                history[:, asset] = restated(history[:, asset], self.history_days, table[name])
+                self.prices[asset] = self._closes[asset][0]
+        self.history[:] = history
 
     def _update_ragged(self, stamps: Array, closes: Array) -> None:
         moved, behind = stamps > self.stamps, stamps < self.stamps
@@ -159,7 +171,7 @@ class Market:
         ratios = prices / self.prices
         for asset in ((ratios >= JUMP) | (ratios <= 1 / JUMP)).nonzero()[0].tolist():
             ratio = ratios[asset]
-            if day - self.last_days[asset] <= 5 or max(ratio, 1 / ratio) >= SLOW_JUMP:
+            if day - self.last_days[asset] <= 5 or jump_size(ratio, 1.0) >= SLOW_JUMP:
                 message = (
                     f"{self.names[asset]} moved {ratio - 1:+.0%} in one bar on "
                     f"{dt.date.fromordinal(day)}. Check for an unadjusted split or a bad tick."

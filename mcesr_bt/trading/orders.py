@@ -43,6 +43,13 @@ class Orders:
             order.active = FillGuard(order.data, -math.inf if at_once else order.created.dt, needed)
         self.open.append((leg, order))
 
+    def rescale(self, asset: int, factor: float) -> None:
+        """Count an asset's open orders in new shares, after a split."""
+        self.open = [
+            (leg._replace(size=leg.size * factor) if leg.asset == asset else leg, order)
+            for leg, order in self.open
+        ]
+
     def cancel(self, asset: int | None = None) -> None:
         """Cancel one asset's open orders, or all. A real broker takes its time."""
         for leg, order in self.open:

@@ -11,19 +11,12 @@ import pandas as pd
 
 from mcesr_bt.data.frames import as_dates
 from mcesr_bt.data.periods import Days, to_days
-from mcesr_bt.errors import DataError, InputError, check_number
+from mcesr_bt.errors import DataError, InputError
 from mcesr_bt.portfolio.moments import Array, as_floats
 
 
-def check_rate(name: str, value: Any) -> float:
-    """An annual decimal rate."""
-    rate = check_number(name, value)
-    if abs(rate) >= 1:
-        raise InputError(
-            f"{name}={rate:g} is {rate:.0%} a year. Rates are annual decimals: "
-            f"for {rate:g}%, write {name}={rate / 100:g}."
-        )
-    return rate
+def check_rates(name: str, rates: Any) -> None:
+    Rates(rates)
 
 
 class Rates:

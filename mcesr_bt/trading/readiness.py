@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcesr_bt.data.periods import period_of
-from mcesr_bt.errors import check_number, listing
+from mcesr_bt.errors import listing
 from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.feeds import next_stamp
 from mcesr_bt.trading.market import Market
@@ -17,34 +17,21 @@ from mcesr_bt.trading.window import Window
 
 
 class Readiness:
-    """Holds a strategy back on a live feed's history, and until all of a day's bars are in.
-
-    A paper broker sets `gate`, which has the last word and is asked until it agrees, and `told`,
-    the warnings that earlier runs gave.
-    """
+    """Holds a strategy back on a live feed's history, and until all of a day's bars are in."""
 
     def __init__(self, market: Market, window: Window, log: EventLog, wait: float) -> None:
         self._market, self._window, self._log = market, window, log
-        self._wait = check_number("wait", wait, low=0)
+        self._wait = wait
         self._live = [asset for asset, feed in enumerate(market.feeds) if feed.islive()]
         self._live_stamps = dict.fromkeys(self._live, 0.0)
         self._history = set(self._live)  # feeds whose latest bar came before they were live
         self._has_news = False  # a live bar has come, and has not been acted on
-        self._is_held = False
         self._deadlines: dict[int, float] = {}
         self._given_up_on = 0.0  # the bar for which the wait ran out
-        self._anomalies: list[tuple[str, int, str]] = []
-        self.gate: Callable[[], bool] = lambda: True
-        self.told: set[str] = set()
 
     @property
     def is_live(self) -> bool:
         return bool(self._live)
-
-    @property
-    def is_overdue(self) -> bool:
-        """Whether a live bar was held back, so that the question must be put again."""
-        return self._is_held
 
     @property
     def bar(self) -> float:
@@ -56,12 +43,7 @@ class Readiness:
 
     def watch(self) -> None:
         """Tell history from live bars as they arrive."""
-        if not self._live:
-            return
         market = self._market
-        # Which anomalies matter is known only once there is a window to trade on.
-        self._anomalies += market.anomalies
-        market.anomalies.clear()
         for asset in self._live:
             feed, stamp = market.feeds[asset], market.stamps[asset]
             if stamp > self._live_stamps[asset]:
@@ -72,17 +54,17 @@ class Readiness:
                 else:
                     self._history.add(asset)
 
-    def allows_trading(self) -> bool:
+    def is_ready(self) -> bool:
         if not self._live:
             return self._market.complete or not self._more_bars_are_loaded()
-        self._is_held = self._has_news and self._has_a_live_bar()
-        if not self._is_held:
-            self._warn_of_mute_feeds()
-        elif self._others_are_in() and not self._more_bars_are_loaded() and self.gate():
-            self._is_held = self._has_news = False
-            self._note_anomalies()
-            return True
+        if self._has_news and self._has_a_live_bar():
+            return self._others_are_in() and not self._more_bars_are_loaded()
+        self._warn_of_mute_feeds()
         return False
+
+    def done(self) -> None:
+        """The bars on hand have been traded on."""
+        self._has_news = False
 
     def _more_bars_are_loaded(self) -> bool:
         """Feeds stamp one day at different hours, and Cerebro hands those over one by one."""
@@ -134,13 +116,6 @@ class Readiness:
         is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamps.max()
         return bool(is_covered or (is_silent and len(feed) > 0))
 
-    def _note_anomalies(self) -> None:
-        first_day = self._window.sample().days[0] if self._anomalies else 0
-        for kind, day, message in self._anomalies:
-            if day >= first_day and message not in self.told:
-                self._log.note(kind, day, message, about_data=True)
-        self._anomalies.clear()
-
     def _warn_of_mute_feeds(self) -> None:
         feeds = [self._market.feeds[asset] for asset in self._live]
         if all(feed._laststatus == feed.CONNECTED for feed in feeds):
@@ -153,17 +128,18 @@ def _is_backfilling(feed: Any) -> bool:
 
 
 class Heartbeat:
-    """A store that only calls back. Between bars, Cerebro calls nothing of a strategy's own."""
+    """A store that calls back once in each round of Cerebro's loop, with or without a bar."""
 
     def __init__(self, on_beat: Callable[[], None]) -> None:
-        self._on_beat = on_beat
+        self._on_beat: Callable[[], None] | None = on_beat
 
     def get_notifications(self) -> list[Any]:
-        self._on_beat()
+        if self._on_beat is not None:
+            self._on_beat()
         return []
 
     def stop(self) -> None:
-        self._on_beat = lambda: None
+        self._on_beat = None
 
-    # It joins a run that has begun, so a start means that a failed run has left it behind.
+    # It is added after Cerebro has started its stores. If it is started, a failed run left it.
     start = stop

@@ -10,16 +10,20 @@ from mcesr_bt.errors import check_choice, check_count
 CHOICES = ("daily", "weekly", "monthly", "quarterly", "yearly", "once")
 
 
+def check_schedule(name: str, value: Any) -> None:
+    if isinstance(value, str):
+        check_choice(name, value, CHOICES)
+    else:
+        check_count(f"{name}, as a number of bars,", value, 1)
+
+
 class Schedule:
     """Due on a period's first bar, every so many bars, or once. It stays due until it is done."""
 
     def __init__(self, rebalance: Any) -> None:
-        self.period: str | None = None
-        if isinstance(rebalance, str):
-            check_choice("rebalance", rebalance, CHOICES)
-            self.period = rebalance
-        else:
-            self._every = check_count("rebalance, as a number of bars,", rebalance, 1)
+        self.period, self._every = (
+            (rebalance, 0) if isinstance(rebalance, str) else (None, rebalance)
+        )
         self.last_day: int | None = None
         self._bars = 0  # since the last rebalance
         self._latest_bar = 0.0

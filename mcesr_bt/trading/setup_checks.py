@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
-from mcesr_bt.errors import InputError, check_flag, check_number
+from mcesr_bt.errors import InputError
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.window import Window
 
@@ -14,9 +14,6 @@ HIGH_GROSS = 3.0
 
 def check_setup(strategy: Any, account: Account, assets: int) -> None:
     params = strategy.p
-    check_flag("fractional", params.fractional)
-    check_number("cash_buffer", params.cash_buffer, 0, 1)
-    check_number("min_trade", params.min_trade, 0, 1)
     if assets < 2:
         raise InputError("A portfolio needs at least two assets. Add a feed for each.")
     if strategy.cerebro.p.oldsync:

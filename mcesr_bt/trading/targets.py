@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from mcesr_bt.errors import InputError, listing
+from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, as_floats, check_unique
 from mcesr_bt.portfolio.region import Region
+
+Answer: TypeAlias = "Mapping[str, float] | pd.Series | ArrayLike | Portfolio | None"
 
 
 class Targets:

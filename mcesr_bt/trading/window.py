@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.periods import (
-    FREQUENCIES,
     Days,
     is_weekend,
     period_of,
@@ -17,10 +16,10 @@ from mcesr_bt.data.periods import (
     periods_per_year,
     to_index,
 )
-from mcesr_bt.errors import check_choice, check_count
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.feeds import was_flushed
 from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.params import FREQUENCIES
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,7 @@ class Window:
     """Samples the market's history. The length of the bars is settled by the first full window."""
 
     def __init__(self, market: Market, lookback: int, frequency: str) -> None:
-        check_choice("frequency", frequency, FREQUENCIES)
-        self.lookback = check_count("lookback", lookback, 2)
+        self.lookback = int(lookback)
         self.frequency = self._asked = frequency
         self.step = "daily"  # the shortest bars
         self.carry = market.lengths.carry  # days

@@ -7,8 +7,6 @@ from typing import Any
 
 import backtrader as bt
 
-from mcesr_bt.report.tables import shares
-
 STATUSES = {
     bt.Order.Completed: "filled",
     bt.Order.Canceled: "canceled",
@@ -45,3 +43,7 @@ class OrderRecord:
 
 def trade_in_words(asset: str, size: float) -> str:
     return f"{'buy' if size > 0 else 'sell'} {shares(abs(size))} {asset}"
+
+
+def shares(size: float) -> str:
+    return f"{size + 0:,.6f}".rstrip("0").rstrip(".")

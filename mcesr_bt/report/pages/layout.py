@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from mcesr_bt import __version__
+from mcesr_bt.version import __version__
 
 
 @dataclass(frozen=True)

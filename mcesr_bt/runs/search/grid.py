@@ -12,8 +12,9 @@ import pandas as pd
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.runs.catalogue import Strategy, check_params, defaults_of, name_of, params_for
+from mcesr_bt.runs.settings import BROKER
 
-SHARED = ("start", "cash", "commission", "fill")  # or the runs could not be compared
+SHARED = ("start", *BROKER)  # or the runs could not be compared
 
 
 @dataclass(frozen=True, eq=False)

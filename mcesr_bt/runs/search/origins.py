@@ -14,7 +14,7 @@ from typing import Any
 from backtrader.lineseries import Lines
 from backtrader.metabase import AutoInfoClass
 
-from mcesr_bt import __version__
+from mcesr_bt.version import __version__
 
 LAYERS = ("portfolio", "data", "trading", "strategies", "analyzers", "runs")
 

@@ -15,6 +15,7 @@ from mcesr_bt.runs.backtests import backtest
 from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.trial import FEWEST_BARS, silence
 from mcesr_bt.strategies import RebalancingStrategy
+from mcesr_bt.trading.params import WINDOW
 
 
 class Opening(NamedTuple):
@@ -32,12 +33,12 @@ class _Scout(RebalancingStrategy):
     """Ends its run at the first decision, so the engine itself says when that is."""
 
     def target_weights(self, returns: pd.DataFrame) -> None:
-        raise _Full(self._engine.market.date)
+        raise _Full(self.decision_date())
 
 
 def openings(prices: pd.DataFrame, candidates: Iterable[Candidate], start: Any) -> list[Opening]:
     """Of each window that fills in time to be scored, earliest first."""
-    windows = [{name: c.setting(name) for name in ("lookback", "frequency")} for c in candidates]
+    windows = [{name: c.setting(name) for name in WINDOW} for c in candidates]
     days, found = np.unique(to_days(prices.index)), []
     for window in {repr(window): window for window in windows}.values():
         try:

@@ -10,11 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.data.frames import as_prices, summary_of
+from mcesr_bt.data.frames import as_prices, bar_length, summary_of
 from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError, check_choice, check_count
-from mcesr_bt.runs.backtests import fill_for
-from mcesr_bt.runs.broker import StockBroker
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.search.batch import run_batch
 from mcesr_bt.runs.search.cluster import cluster_runner
@@ -25,13 +23,16 @@ from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.start import Opening, openings
 from mcesr_bt.runs.search.trial import Runner, Score, Trial
 from mcesr_bt.runs.search.workers import cores, local_runner
+from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
+from mcesr_bt.trading.params import EXECUTION, takes
 from mcesr_bt.trading.rates import Rates
 
 log = logging.getLogger("mcesr_bt")
 
-BENCHMARK_TAKES = ("rebalance", "fractional", "cash_buffer", "min_trade")  # if they are fixed
+BENCHMARK_TAKES = ("rebalance", *EXECUTION)  # if they are fixed
 
 
+@takes(BROKER)
 def sweep(
     prices: pd.DataFrame,
     strategy: Strategy | Iterable[Strategy] = "mcesr",
@@ -42,9 +43,6 @@ def sweep(
     scheduler: Any = None,
     save: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    cash: float = 1_000_000.0,
-    commission: float = 0.0,
-    fill: str | None = None,
     start: Any = None,
     **params: Any,
 ) -> pd.DataFrame:
@@ -54,7 +52,7 @@ def sweep(
 
     Parameters
     ----------
-    prices, cash, commission, fill
+    prices
         As for `backtest`.
     strategy
         As for `backtest`, or a list of them. The key "strategy" in the grid takes its place.
@@ -72,7 +70,8 @@ def sweep(
         Show a bar on standard error; by default only in a terminal or a notebook.
     start
         No trade before this date. All wait, beyond it, until the last is able to trade.
-    params
+    $params
+    **params
         Fixed params, for each strategy that has them.
 
     Returns
@@ -81,15 +80,11 @@ def sweep(
     `BacktestResult.summary`, then start, rebalances, fallbacks, events, and the error of a run
     that failed.
     """
+    settings, params = BrokerSettings(params), strategy_params(params)
     candidates = candidates_of(strategy, {} if grid is None else grid, params)
     check_choice("rank_by", rank_by, MEASURES)
     prices = as_prices(prices)
-    broker: dict[str, Any] = {
-        "cash": cash,
-        "commission": commission,
-        "fill": fill_for(prices, fill),
-    }
-    StockBroker.of(**broker)
+    broker = vars(settings.for_bars(bar_length(prices)))
     if start is not None:
         as_day("start", start)
     rates = _shared_rates(candidates)

@@ -12,12 +12,18 @@ import pandas as pd
 from mcesr_bt.analyzers.performance import excess_returns
 from mcesr_bt.data.periods import periods_per_year
 from mcesr_bt.runs.backtests import fill_for
-from mcesr_bt.runs.catalogue import STRATEGIES
 from mcesr_bt.runs.search.trial import Score
 from mcesr_bt.runs.study import protocol
 from mcesr_bt.runs.study.bootstrap import block_length, lead, resampled_sharpes
 from mcesr_bt.runs.study.claim import across_rates
-from mcesr_bt.runs.study.protocol import CONFIDENCE, PAIRS, RIVALS, SHARPE_RATE, VARIANTS
+from mcesr_bt.runs.study.protocol import (
+    CONFIDENCE,
+    PAIRS,
+    RIVALS,
+    SHARPE_RATE,
+    STRATEGIES,
+    VARIANTS,
+)
 from mcesr_bt.runs.study.trials import EQUAL, Run
 
 AS_BACKTESTED = ("growth_rate", "volatility", "max_drawdown", "turnover", "ruined")

@@ -11,6 +11,8 @@ from __future__ import annotations
 
 from typing import Any
 
+STRATEGIES = ("gmv", "tp", "msr", "mcesr", "equal")
+
 # Annual decimals, wide enough for most of the history of bills. MSR at the low end is TP, so the
 # MSR strategy takes the high end.
 RF_MIN, RF_MAX = 0.0, 0.05

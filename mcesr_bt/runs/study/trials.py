@@ -8,12 +8,12 @@ from typing import TypeAlias
 import pandas as pd
 
 from mcesr_bt.errors import DataError, check_count
-from mcesr_bt.runs.catalogue import STRATEGIES, params_for
+from mcesr_bt.runs.catalogue import params_for
 from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.start import openings
 from mcesr_bt.runs.search.trial import Runner, Score, Trial
 from mcesr_bt.runs.search.workers import cores, local_runner
-from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, SHARED, VARIANTS
+from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, SHARED, STRATEGIES, VARIANTS
 
 Run: TypeAlias = tuple[str, str]  # a variant and a strategy
 

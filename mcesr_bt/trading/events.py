@@ -1,0 +1,99 @@
+"""What the outside may tell an engine, the gate that it obeys, and what it says of its plans.
+
+Assets go by name, sizes are in shares, and days are ordinals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+
+@dataclass
+class Gate:
+    """The engine trades only while this is open. A bar that finds it shut waits for it."""
+
+    is_open: bool = True
+
+
+class Intent(NamedTuple):
+    """What the engine would do if it could trade now."""
+
+    is_due: bool  # a rebalance
+    goals: dict[str, float]  # the shares that the last one still aims at
+    exits: list[str]  # to be sold because their prices stopped for over `longest_gap` days
+    longest_gap: int
+
+
+class Resumed(NamedTuple):
+    """The account is older than this run. Odd prices since `opened` matter, unless reported."""
+
+    opened: int
+    reported: Collection[str]
+
+
+class SettingsChanged(NamedTuple):
+    """The next bar that may be traded on must show that a decision can be made with them."""
+
+
+class OrderResumed(NamedTuple):
+    """An earlier run's order is still open."""
+
+    asset: str
+    order: Any
+    closes: bool
+
+
+class OrdersEnded(NamedTuple):
+    """No order is open. The goals of the assets `met` are as near as the broker can come."""
+
+    met: Collection[str]
+
+
+class Split(NamedTuple):
+    """Each share has become `factor` shares."""
+
+    asset: str
+    factor: float
+
+
+class SharesFound(NamedTuple):
+    """The account owns more shares than its fills show, as after a late adjustment."""
+
+    asset: str
+    shares: float
+
+
+class Settled(NamedTuple):
+    """The user has closed the holding in the books."""
+
+    asset: str
+    was_held: bool
+
+
+class GapFilled(NamedTuple):
+    """The prices that the asset was to be sold for lacking have come after all."""
+
+    asset: str
+
+
+class Quotes(NamedTuple):
+    """Real prices to size on instead of adjusted closes, and those behind the current goals."""
+
+    prices: Mapping[str, float]
+    sized_at: Mapping[str, float]
+
+
+class Restated(NamedTuple):
+    """The source has rewritten its past closes."""
+
+    table: pd.DataFrame
+
+
+Event = (
+    Resumed | SettingsChanged | OrderResumed | OrdersEnded | Split | SharesFound | Settled
+    | GapFilled | Quotes | Restated
+)  # fmt: skip
