@@ -11,11 +11,12 @@ demo: .venv-demo/installed
 test: .venv-test/installed
 	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-# mypy sees strategies/ and analyzers/ as part of the package only where it is installed.
+# mypy and import-linter see strategies/ and analyzers/ as part of the package only where it is installed.
 lint: .venv-test/installed
 	.venv-test/bin/ruff check
 	.venv-test/bin/ruff format --check
 	cd .venv-test && bin/mypy --config-file ../pyproject.toml -p mcesr_bt
+	cd .venv-test && bin/lint-imports --no-cache --config ../pyproject.toml
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks

@@ -15,11 +15,11 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
 
 
 @click.command()
-@names("--strategy", "strategies", help="Only these of gmv, tp, msr, mcesr and equal.")
+@names("--strategy", "strategies", help=f"Only these of {STRATEGIES}.")
 @strategy_params()
 @price_input
 @click.option("--out", metavar="DIR", help="Also write values, weights and trades as CSV.")

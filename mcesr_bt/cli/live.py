@@ -15,11 +15,12 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
 from mcesr_bt.cli.output import json_flag, print_json, printable
-from mcesr_bt.cli.params import strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
 from mcesr_bt.errors import DataError, InputError, check_choice
+from mcesr_bt.live import BROKERS
 
 STALE = 3  # the exit status
-OWN_SETTINGS = {"local": ("cash", "commission", "fill"), "alpaca": ("capital", "feed")}
+BROKER_FLAGS = {name: param for _, own in BROKERS.values() for name, param in own.items()}
 SPANS = {"start": "from", "end": "to"}  # fields of a source, and their flags
 RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 
@@ -29,16 +30,14 @@ RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 @click.option("--once", is_flag=True, help="Do what is due and exit, as for cron.")
 @click.option("--as-of", metavar="DATE", help="Act as if this day had just closed, and exit.")
 @click.option("--dry-run", is_flag=True, help="Print the orders, change nothing, and exit.")
-@click.option("--strategy", metavar="NAME", help="gmv, tp, msr, mcesr or equal. [mcesr]")
-@click.option("--broker", type=click.Choice(list(OWN_SETTINGS)), help="[local]")
-@click.option("--capital", type=float, metavar="MONEY", help="Alpaca: what to manage. [all cash]")
-@click.option("--feed", type=click.Choice(["sip", "iex"]), help="Alpaca: the data feed. [sip]")
+@click.option("--strategy", metavar="NAME", help=f"One of {STRATEGIES}. [mcesr]")
+@click.option("--broker", type=click.Choice(list(BROKERS)), help="[local]")
 @click.option("--max-age", type=int, metavar="DAYS", help="Older prices are stale. [5 if daily]")
 @click.option("--wait", type=float, metavar="SECONDS", help="For an asset's late price. [60]")
 @click.option("--poll", type=float, metavar="SECONDS", help="Between readings. [files 2, else 60]")
 @names("--forget", help="Return these remembered settings to their defaults.")
 @names("--settle", help="Close these holdings at their last price, or as NAME=PRICE.")
-@strategy_params()
+@strategy_params(BROKER_FLAGS)
 @price_input
 @json_flag
 def live(
@@ -63,7 +62,8 @@ def live(
     with _stopped_by_signals(is_failure=once):
         import backtrader as bt
 
-        from mcesr_bt.live import AlpacaBroker, LocalBroker, add_live_prices, read_account
+        import mcesr_bt.live
+        from mcesr_bt.live import add_live_prices, read_account
         from mcesr_bt.report.account import balance
         from mcesr_bt.runs.catalogue import class_of, params_for
 
@@ -76,21 +76,21 @@ def live(
         given = params | {name: value for name, value in options.items() if value is not None}
         stored = _without(stored, forget)
         settings, source = _settings(stored, given), _source(stored, source)
-        rule, kind = settings["strategy"], settings["broker"]
+        rule, (kind, own) = settings["strategy"], BROKERS[settings["broker"]]
         cerebro = bt.Cerebro(stdstats=False)
-        cerebro.broker = broker = (LocalBroker if kind == "local" else AlpacaBroker)(
+        cerebro.broker = broker = getattr(mcesr_bt.live, kind)(
             account,
             dry_run=dry_run,
             announce=say,
             settle=dict(map(_name_and_price, settle)),
             remember={name: settings.get(name) for name in ("rates", "max_age")}
             | {"source": dataclasses.asdict(source)},
-            **{name: settings[name] for name in OWN_SETTINGS[kind] if name in settings},
+            **{name: settings[name] for name in own if name in settings},
         )
         timing = {name: settings[name] for name in ("max_age", "wait") if name in settings}
         with contextlib.closing(broker):
-            reader = _reader(source, broker if kind == "alpaca" else None)
-            with _naming_a_way_out(held if kind == "local" and source.tickers else ()):
+            reader = _reader(source, broker)
+            with _naming_a_way_out(held if broker.is_simulated and source.tickers else ()):
                 feeds = add_live_prices(
                     cerebro, reader, once=once, as_of=as_of, poll=poll, **timing
                 )
@@ -147,8 +147,8 @@ def _settings(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
 
     kept = {name: value for name, value in stored.items() if value is not None}
     settings = {"strategy": "mcesr", "broker": "local"} | kept | given
-    own = OWN_SETTINGS[settings["broker"]]
-    for broker, flags in OWN_SETTINGS.items():
+    _, own = BROKERS[settings["broker"]]
+    for broker, (_, flags) in BROKERS.items():
         if misplaced := [name for name in flags if name in given and name not in own]:
             raise InputError(f"--{misplaced[0]} is for --broker {broker}. Leave it out.")
     check_params([settings["strategy"]], given.keys() - {*own, *RUN_SETTINGS})
@@ -169,16 +169,18 @@ def _source(stored: dict[str, Any], given: PriceSource) -> PriceSource:
     return dataclasses.replace(old, **flags)
 
 
-def _reader(source: PriceSource, alpaca: Any) -> Any:
+def _reader(source: PriceSource, broker: Any) -> Any:
     from mcesr_bt.live.prices.files import GrowingFiles
 
     if source.files:
         return GrowingFiles(source.files, lambda f: dataclasses.replace(source, files=f).load())
-    if alpaca is None:
+    if not hasattr(broker, "prices"):
         return source.load
     if not source.tickers or source != PriceSource(tickers=source.tickers, start=source.start):
-        raise InputError("For Alpaca's bars, name the assets with --tickers. Only --from applies.")
-    return alpaca.prices([ticker.upper() for ticker in source.tickers], source.start)
+        raise InputError(
+            "For the broker's bars, name the assets with --tickers. Only --from applies."
+        )
+    return broker.prices([ticker.upper() for ticker in source.tickers], source.start)
 
 
 @contextlib.contextmanager

@@ -10,42 +10,15 @@ from typing import Any
 import click
 
 from mcesr_bt.errors import InputError
+from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.strategies import BUILT_IN
+from mcesr_bt.trading import params as declared
+from mcesr_bt.trading.params import Param, Params
 
 Command = Callable[..., Any]
 
-
-def bars_or_name(text: str) -> int | str:
-    return int(text) if text.lstrip("-").isdecimal() else text
-
-
-# Per param: what turns its text into a value (bool for a switch), a metavar and the help.
-PARAMS: dict[str, tuple[Any, str, str]] = {
-    "lookback": (int, "N", "Returns in the trailing window. [104]"),
-    "frequency": (str, "PERIOD", "Of the returns: daily, weekly or monthly. [weekly]"),
-    "rebalance": (
-        bars_or_name,
-        "WHEN",
-        "daily, weekly, monthly, quarterly, yearly, once, or every N bars. [monthly]",
-    ),
-    "start": (str, "DATE", "No trade before this date."),
-    "rf": (float, "RATE", "MSR's annual rate, as a decimal: 0.03 is 3%. [0]"),
-    "rf_min": (float, "RATE", "The low end of MCESR's annual rates. [0]"),
-    "rf_max": (float, "RATE", "The high end. [the GMV portfolio's mean]"),
-    "covariance": (str, "NAME", "sample, constant-correlation or ledoit-wolf. [sample]"),
-    "allow_short": (bool, "", "Allow short sales."),
-    "min_weight": (float, "SHARE", "The least in each asset, as a decimal."),
-    "max_weight": (float, "SHARE", "The most in each asset, as a decimal."),
-    "max_gross": (float, "TIMES", "A cap on longs plus shorts: 2 is 150/50."),
-    "fallback": (str, "WHAT", "With no tangent portfolio: gmv, hold, cash or raise. [gmv]"),
-    "fractional": (bool, "", "Trade fractions of a share."),
-    "cash_buffer": (float, "SHARE", "Of the value, kept in cash. [0.005]"),
-    "min_trade": (float, "SHARE", "Skip trades under this share of the value. [0]"),
-}
-BROKER: dict[str, tuple[Any, str, str]] = {
-    "cash": (float, "MONEY", "At the start. [1000000]"),
-    "commission": (float, "SHARE", "Of each trade, as a decimal: 0.001 is 0.1%. [0]"),
-    "fill": (str, "WHEN", "next (bar) or close. [next for daily bars, else close]"),
-}
+STRATEGIES = ", ".join(BUILT_IN)
+PARAMS = {n: p for n, p in declared.PARAMS.items() if p.parse and n not in declared.LIVE}
 COMPOUND = (
     click.option(
         "--group",
@@ -61,11 +34,9 @@ COMPOUND = (
 )
 
 
-def strategy_params(*, broker: bool = True, without: tuple[str, ...] = ()) -> Callable[..., Any]:
+def strategy_params(broker: Params = BROKER, without: tuple[str, ...] = ()) -> Callable[..., Any]:
     """Add the flags, and pass on those that were given as `params`, which JSON can hold."""
-    flags = {
-        n: spec for n, spec in (PARAMS | (BROKER if broker else {})).items() if n not in without
-    }
+    flags = {n: p for n, p in {**PARAMS, **broker}.items() if p.parse and n not in without}
 
     def decorate(command: Command) -> Command:
         @functools.wraps(command)
@@ -79,9 +50,7 @@ def strategy_params(*, broker: bool = True, without: tuple[str, ...] = ()) -> Ca
             return command(*args, params=given, **options)
 
         decorated: Command = run
-        for option in reversed(
-            [*(_option(name, *spec) for name, spec in flags.items()), *COMPOUND]
-        ):
+        for option in reversed([*map(_option, flags, flags.values()), *COMPOUND]):
             decorated = option(decorated)
         return decorated
 
@@ -97,11 +66,19 @@ def with_rates(params: dict[str, Any]) -> dict[str, Any]:
     return params | {"rates": read_rates(**params["rates"])}
 
 
-def _option(name: str, kind: Any, metavar: str, text: str) -> Callable[[Command], Command]:
+def help_of(param: Param) -> str:
+    """With the default, which click must not supply: an account remembers only what was given."""
+    default = param.default
+    if default is None or default is False:
+        return param.help
+    return f"{param.help} [{default if isinstance(default, str) else f'{default:.10g}'}]"
+
+
+def _option(name: str, param: Param) -> Callable[[Command], Command]:
     flag = name.replace("_", "-")
-    if kind is bool:
-        return click.option(f"--{flag}/--no-{flag}", default=None, help=text)
-    return click.option(f"--{flag}", type=kind, metavar=metavar, help=text)
+    if param.parse is bool:
+        return click.option(f"--{flag}/--no-{flag}", default=None, help=help_of(param))
+    return click.option(f"--{flag}", type=param.parse, metavar=param.metavar, help=help_of(param))
 
 
 def _groups(given: tuple[tuple[str, str, float, float], ...]) -> dict[str, Any] | None:

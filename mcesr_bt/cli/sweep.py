@@ -21,11 +21,12 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import BROKER, PARAMS, strategy_params, with_rates
+from mcesr_bt.cli.params import PARAMS, STRATEGIES, strategy_params, with_rates
 from mcesr_bt.errors import InputError, check_choice
+from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.trading.params import Param
 
 DEFAULT_GRID = {"lookback": [26, 52, 104], "covariance": ["sample", "ledoit-wolf"]}
-MAY_BE_NONE = ("rf_max", "min_weight", "max_weight", "max_gross")
 INTERRUPTED = 130
 
 
@@ -38,7 +39,7 @@ INTERRUPTED = 130
     help="Values to try, as in lookback=52,104. Repeat it for more params. "
     "[lookback=26,52,104 and covariance=sample,ledoit-wolf]",
 )
-@names("--strategy", "strategies", help="Any of gmv, tp, msr, mcesr and equal. [mcesr]")
+@names("--strategy", "strategies", help=f"Any of {STRATEGIES}. [mcesr]")
 @click.option(
     "--rank-by",
     default="sharpe",
@@ -117,7 +118,7 @@ def sweep(
 
 
 def _grid(axes: tuple[str, ...], strategies: list[str]) -> dict[str, list[Any]]:
-    kinds = {"strategy": str} | {name: spec[0] for name, spec in (PARAMS | BROKER).items()}
+    kinds = {"strategy": Param("mcesr", str, "", "")} | PARAMS | BROKER
     grid: dict[str, list[Any]] = {}
     for axis in axes:
         flag, equals, texts = axis.partition("=")
@@ -131,11 +132,11 @@ def _grid(axes: tuple[str, ...], strategies: list[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def _value(name: str, kind: Any, text: str) -> Any:
-    if text.lower() == "none" and name in MAY_BE_NONE:
+def _value(name: str, param: Param, text: str) -> Any:
+    if text.lower() == "none" and param.default is None:
         return None
     try:
-        return click.types.convert_type(kind).convert(text, None, None)
+        return click.types.convert_type(param.parse).convert(text, None, None)
     except click.BadParameter as error:
         raise InputError(f"--grid {name}: {error.message} Put commas between values.") from None
 

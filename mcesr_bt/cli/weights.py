@@ -9,14 +9,14 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
-from mcesr_bt.cli.params import strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
 from mcesr_bt.errors import listing
 
 
 @click.command()
-@click.option("--strategy", default="mcesr", help="gmv, tp, msr, mcesr or equal. [mcesr]")
+@click.option("--strategy", default="mcesr", help=f"One of {STRATEGIES}. [mcesr]")
 @click.option("--value", type=float, metavar="MONEY", help="Also count the shares that this buys.")
-@strategy_params(broker=False, without=("rebalance", "start", "min_trade"))
+@strategy_params(broker={}, without=("rebalance", "start", "min_trade"))
 @price_input
 @json_flag
 def weights(

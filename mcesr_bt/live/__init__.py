@@ -1,9 +1,16 @@
-"""Paper trading: a live feed, two brokers, and the account that they keep in one file."""
+"""Paper trading: a live feed, the brokers, and the account that they keep in one file."""
 
-from mcesr_bt.live.account.statement import Statement, read_account
-from mcesr_bt.live.alpaca.broker import AlpacaBroker
-from mcesr_bt.live.local import LocalBroker
-from mcesr_bt.live.prices.feed import LiveFeed, add_live_prices
+from typing import TYPE_CHECKING
+
+from mcesr_bt.lazy import lazy
+from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.trading.params import Param, check_money, one_of
+
+if TYPE_CHECKING:
+    from mcesr_bt.live.account.statement import Statement, read_account
+    from mcesr_bt.live.alpaca.broker import AlpacaBroker
+    from mcesr_bt.live.local.broker import LocalBroker
+    from mcesr_bt.live.prices.feed import LiveFeed, add_live_prices
 
 __all__ = [
     "AlpacaBroker",
@@ -13,3 +20,21 @@ __all__ = [
     "add_live_prices",
     "read_account",
 ]
+
+__getattr__, __dir__ = lazy(
+    __name__, "account.statement", "prices.feed", "local.broker", "alpaca.broker"
+)
+
+# fmt: off
+ALPACA = {
+    "capital": Param(
+        None, float, "MONEY",
+        "The dollars to manage at Alpaca, which then grow or shrink with the strategy. By default "
+        "it has all the cash. Positions in other assets are left alone either way.",
+        check_money),
+    "feed": Param("sip", str, "NAME", "Alpaca's data feed: sip or iex.", one_of("sip", "iex")),
+}
+# fmt: on
+
+# By the name that `--broker` takes: the class, and the settings that an account remembers.
+BROKERS = {"local": ("LocalBroker", BROKER), "alpaca": ("AlpacaBroker", ALPACA)}

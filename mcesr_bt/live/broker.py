@@ -1,50 +1,61 @@
-"""What the two brokers share: joining a Cerebro run to an account file."""
+"""What every paper broker does, and the methods that each must supply."""
 
 from __future__ import annotations
 
 import contextlib
-import logging
 import os
-from collections.abc import Callable
+from abc import ABCMeta, abstractmethod
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import backtrader as bt
 
-from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import InputError, check_choice, check_flag
-from mcesr_bt.live import catch_up, state
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
-from mcesr_bt.live.account.settings import settings_of
-from mcesr_bt.live.account.settling import checked_prices
 from mcesr_bt.live.account.statement import Statement
 from mcesr_bt.live.account.store import AccountStore
-from mcesr_bt.live.resuming import check_can_resume, check_run, follow, open_trade, try_out
-from mcesr_bt.trading.engine import engine_of
-from mcesr_bt.trading.feeds import assets_of
-from mcesr_bt.trading.readiness import Heartbeat
+from mcesr_bt.live.prices.stream import Stream
+from mcesr_bt.live.runner import Runner
+from mcesr_bt.trading.events import Event, Gate, Intent, OrderResumed
+from mcesr_bt.trading.params import Param, check_values, defaults
+from mcesr_bt.trading.valuation import market_value
 
-log = logging.getLogger("mcesr_bt")
+# fmt: off
+PAPER = {
+    "dry_run": Param(
+        False, None, "", "Work on a copy of the account, and leave the file as it is.", check_flag),
+    "announce": Param(
+        None, None, "", "A function that gets a line of text for each decision, order and fill."),
+    "remember": Param(
+        None, None, "", "A dict of further settings to store, and to report the changes of."),
+}
+# fmt: on
 
 
-class PaperBroker(bt.BrokerBase):
-    """Sits out the history, takes the account up on its last bar, and commits after each bar.
+class AbstractBroker(type(bt.BrokerBase), ABCMeta):  # type: ignore[misc]
+    """Lets a broker have abstract methods."""
 
-    Bars are known by their stamps. The state has "booked_through", the last one entered, and
-    "traded_through", the last one on which the strategy could trade.
+
+class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
+    """A backtrader broker that records its orders and fills in an account file.
+
+    A `Runner` calls the methods from `attach` to `send_orders`, in that order. Orders are taken
+    only while it holds the `gate` open. What the strategy must know goes into `events`.
     """
 
-    params: dict[str, Any] = {"dry_run": False, "announce": None, "remember": None, "settle": None}
-    name: str  # in the settings
+    params: dict[str, Any] = {**defaults(PAPER), "settle": None}
+    name: str  # in `live.BROKERS`
+    is_simulated: bool  # the shares exist only in the account file, and are valued by the feeds
     statement: Statement  # the account as the last run left it, even a dry one
 
-    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
+    def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
         super().__init__()
         for name in unknown:  # backtrader has taken out the params that it knows
             check_choice(f"{type(self).__name__} param", name, self.p._getkeys())
-        check_flag("dry_run", self.p.dry_run)
+        check_values(PAPER, self.p)
         self._path = account
-        self._journal: AccountStore | None = None
+        self._runner: Runner | None = None
 
     def start(self) -> None:
         super().start()
@@ -53,109 +64,55 @@ class PaperBroker(bt.BrokerBase):
         with contextlib.closing(AccountStore.copy_of(self._path)) as store:
             values = Statement.of(store).values.tolist() or [self._opening_value()]
         self.startingcash, self.cash = values[0], values[-1]
+        self.gate, self.events = Gate(is_open=False), list[Event]()
         self._open: dict[int, tuple[Any, OrderRecord]] = {}
-        self._stamps: list[float] = []
-        self._is_live = self._is_resumed = self._is_trading = self._has_changed = False
-        self._heartbeats = Heartbeat(self._attach), Heartbeat(self._between_bars)
-        self.cerebro.addstore(self._heartbeats[0])
+        self._runner = Runner(self, self._path)
+
+    def next(self) -> None:
+        if self._runner is not None:
+            self._runner.step()
 
     def stop(self) -> None:
-        self.cerebro.stores[:] = [s for s in self.cerebro.stores if s not in self._heartbeats]
-        if self._journal is not None:
-            self._keep_settings()
-            if self._settings != self._books.settings:
-                log.warning("The new settings could not be checked yet. Give them again.")
-            self._commit()
-            self.statement = Statement.of(self._journal)
+        if self._runner is not None and (statement := self._runner.stop()):
+            self.statement = statement
         self.close()
 
     def close(self) -> None:
         """Release the account. Only needed after a run that raised, if the process lives on."""
-        if self._journal is not None:
-            self._journal.close()
-        self._journal = None
+        if self._runner is not None:
+            self._runner.close()
 
-    def next(self) -> None:
-        stamps = [feed.lines.datetime[0] if len(feed) else 0.0 for feed in self._feeds.values()]
-        if stamps == self._stamps or not any(stamps):  # Cerebro calls while it is idle, too
-            return
-        self._stamps, self._now = stamps, max(stamps)
-        if self._now < self._books.state.get("booked_through", 0.0):
-            return
-        newest = [f for f, at in zip(self._feeds.values(), stamps, strict=True) if at == self._now]
-        self._books.today = newest[0].datetime.date(0)
-        self._is_live = any(feed._laststatus == feed.LIVE for feed in newest)
-        if not self._is_resumed:
-            self._resume()
-        self._has_changed = self._books.is_open
-        self._on_bar()
-        if self._engine is None and self._is_live:
-            self._may_trade()
-
-    def notify(self, order: Any) -> None:
+    def notify(self, order: bt.Order) -> None:
         self.notifs.append(notice := order.clone())
         if order.ref not in self._open:
             return
         _, record = self._open[order.ref] if order.alive() else self._open.pop(order.ref)
         for bit in notice.executed.iterpending():
-            self._books.enter_fill(record, order.data.num2date(bit.dt).date(), bit)
+            date = order.data.num2date(bit.dt).date()
+            self._books.enter_fill(record, date, bit.size, bit.price, bit.comm)
         record.take_status(order)
         self._books.enter_order(record)
-        self._has_changed = True
 
-    def _between_bars(self) -> None:
-        if self._is_live:
-            self._keep_settings()
-        # Missed days share one transaction, as each would wait for the disk.
-        if self._has_changed and not self._is_live:
-            self._enter()
-        else:
-            self._commit()
-
-    def _attach(self) -> None:
-        """Open the account. By now the strategy has checked its params."""
-        self._heartbeats[0].stop()
-        self.cerebro.addstore(self._heartbeats[1])  # after the strategy's own, which may trade
-        self._strategy = check_run(self.cerebro)
-        self._engine = engine_of(self._strategy)
-        self._feeds = assets_of(self._strategy.datas)
-        self._names = {id(feed): name for name, feed in self._feeds.items()}
-        self._streams = {feed.stream for feed in self._feeds.values() if hasattr(feed, "stream")}
+    def attach(
+        self, strategy: bt.Strategy, feeds: Mapping[str, bt.DataBase], streams: Collection[Stream]
+    ) -> None:
+        """Take the `strategy`, its `feeds` by name and their `streams`, or refuse them."""
+        self._strategy, self._feeds, self._streams = strategy, feeds, streams
+        self._names = {id(feed): name for name, feed in feeds.items()}
         self._check_setup()
-        self._journal = (AccountStore.copy_of if self.p.dry_run else AccountStore.locked)(
-            self._path
-        )
-        self._books = books = Books(self._journal, self.p.announce or log.info)
-        try:
-            self._settle = checked_prices(self.p.settle, books)
-            check_can_resume(books, self.name, self._feeds, self._streams, self._settle)
-            own = self._load()
-        except BaseException:
-            self.close()
-            raise
-        self._traded_before = books.state.get("traded_through", 0.0)
-        for stream in self._streams:
-            stream.traded_through, stream.tell = self._traded_before, books.note_of_prices
-            books.today = stream.source.table.index[-1].date()
-        if self._engine is not None:
-            self._engine._readiness.gate, self._engine._readiness.told = self._may_trade, books.told
-            if "engine" in books.state:
-                state.restore(self._engine, books.state["engine"])
-        given = {"assets": list(self._feeds), "broker": self.name, **own, **(self.p.remember or {})}
-        self._settings = settings_of(self._strategy) | json_data(given)
-        self._is_untried = books.is_open and self._settings != books.settings
 
-    def _keep_settings(self) -> None:
-        """Called only once the newest bar is through, so that a refused setting is not stored."""
-        if self._has_checked_settings():
-            self._books.enter_settings(self._settings)
+    @abstractmethod
+    def load(self, books: Books, settle: Mapping[str, float | None]) -> dict[str, object]:
+        """Keep the `books`, take the holdings to `settle`, and give the settings to store."""
+        self._books = books
+        return {}
 
-    def _has_checked_settings(self) -> bool:
-        return True
+    def is_frozen(self) -> bool:
+        """Whether this run must leave the account on the bar that it has reached."""
+        return False
 
-    def _resume(self) -> None:
+    def resume(self) -> None:
         """Take up the positions and the open orders, now that the feeds have their prices."""
-        self._is_resumed = True
         if self._books.is_open:
             self.cash = self._books.state["cash"]
         for row in self._books.store.rows("positions"):
@@ -167,40 +124,59 @@ class PaperBroker(bt.BrokerBase):
             order = kind(owner=self._strategy, data=feed, size=size, price=record.price)
             self._open[order.ref] = order, record
             self._reopen(order, record)
-            if self._engine is not None:
-                follow(self._engine, order, record)
+            self.events.append(OrderResumed(record.asset, order, bool(record.closes)))
+
+    @abstractmethod
+    def book_bar(self, stamp: float, is_live: bool) -> None:
+        """Take in the bar of this `stamp`: the account's last or a later one, that `is_live`."""
+
+    def prepare(self, intent: Intent | None) -> bool:
+        """Say whether the strategy can trade now. One of ours gives its `intent`."""
+        return True
+
+    def is_reconciled(self) -> bool:
+        """Whether the books are known to be right. Until then the run may yet be refused."""
+        return True
+
+    @abstractmethod
+    def save(self, intent: Intent | None = None) -> None:
+        """Enter the holdings, and in a subclass the value, given the strategy's `intent`."""
+        self._books.enter_holdings(self.cash, self._holdings())
+
+    def send_orders(self, intent: Intent | None, has_traded: bool) -> None:
+        """Work on the open orders. The strategy gives its `intent`, and whether it `has_traded`."""
+
+    @abstractmethod
+    def _opening_value(self) -> float:
+        """Of a new account, in money."""
+
+    @abstractmethod
+    def _check_setup(self) -> None:
+        """Refuse feeds or settings that this broker cannot trade with."""
+
+    @abstractmethod
+    def _reopen(self, order: Any, record: OrderRecord) -> None:
+        """Go on with an earlier run's order."""
+
+    @abstractmethod
+    def _price(self, name: str) -> float:
+        """What a share of this asset is worth now."""
 
     def _hold(self, name: str, size: float, cost: float) -> None:
         feed = self._feeds[name]
         self.positions[feed] = position = bt.Position(size, cost)
-        position.adjbase, position.datetime = cost, bt.num2date(self._now)
-        open_trade(self._strategy, feed, position)
-
-    def _may_trade(self) -> bool:
-        """Asked on a live bar. One that an earlier run has traded on is not traded on again."""
-        if self._engine is not None and self._is_untried:
-            try_out(self._engine)
-            self._is_untried = False
-        if self._is_resumed and self._now > self._traded_before and self._prepare():
-            if self._engine is not None and self._books.is_open:
-                catch_up.drop_needless_exits(self._engine, self._books, self._streams)
-                catch_up.note_missed_anomalies(self._engine, self._books)
-            self._books.state["traded_through"] = self._now
-            self._is_trading = self._has_changed = True
-        return self._is_trading
+        position.adjbase, position.datetime = cost, bt.num2date(self._books.today.toordinal())
+        _open_trade(self._strategy, feed, position)
 
     def _admit(self, order: Any) -> OrderRecord | None:
         """The new order's record, or None if it has been rejected."""
         is_plain = order.exectype in (order.Market, order.Close)
         if not is_plain or order.parent is not None or not order.transmit:
             raise InputError("A paper account takes only market orders, with no brackets.")
-        if not self._is_trading:
-            self._end(
-                order, order.Rejected, "the bar is history, or an earlier run has traded on it"
-            )
+        if not self.gate.is_open:
+            reason = "the bar is history, or an earlier run has traded on it"
+            self._end(order, order.Rejected, reason)
             return None
-        if self._engine is not None:  # so that the news has the decision before its orders
-            self._books.enter_event_log(self._engine.event_log)
         name, closes = self._names[id(order.data)], self._expected(order.data) * order.size < 0
         record = self._books.new_order(name, order.size, float(order.created.price), closes)
         self._open[order.ref] = order, record
@@ -221,32 +197,16 @@ class PaperBroker(bt.BrokerBase):
         return {name: (position, self._price(name)) for name, position in held.items()}
 
     def _worth(self) -> float:
-        return self.cash + sum(held.size * price for held, price in self._holdings().values())
+        return self.cash + market_value((p.size, price) for p, price in self._holdings().values())
 
-    def _commit(self) -> None:
-        self._enter()
-        self._books.commit()
 
-    def _enter(self) -> None:
-        books = self._books
-        if self._engine is not None:
-            books.enter_event_log(self._engine.event_log)
-            if self._is_trading:  # or a run of months would log only its first refusal
-                self._engine.event_log._counts.clear()
-        if self._has_changed:
-            books.state["booked_through"] = self._now
-            if self._engine is not None:
-                books.state["engine"] = state.save(self._engine)
-            books.enter_holdings(self.cash, self._holdings())
-            self._save()
-        self._is_trading = self._has_changed = False
-
-    # What each broker supplies.
-    _opening_value: Callable[[], float]  # of a new account
-    _check_setup: Callable[[], None]
-    _load: Callable[[], dict[str, Any]]  # reads the account, and gives the broker's settings
-    _reopen: Callable[[Any, OrderRecord], None]
-    _on_bar: Callable[[], None]  # for the account's last bar, and each later one
-    _prepare: Callable[[], bool]  # says whether the strategy can trade now
-    _price: Callable[[str], float]
-    _save: Callable[[], None]  # enters the day's value, and the broker's part of the state
+def _open_trade(strategy: Any, feed: Any, position: Any) -> None:
+    """Without it, `notify_trade` would take the sale of old shares for a short sale."""
+    trades = strategy._trades[feed][0]
+    if trades and trades[-1].isopen:
+        trades.pop()
+    if position.size:
+        trade = bt.Trade(data=feed, size=position.size, price=position.price)
+        trade.isopen, trade.long, trade.status = True, position.size > 0, trade.Open
+        trade.baropen, trade.dtopen = len(feed), feed.datetime[0]
+        trades.append(trade)

@@ -1,19 +1,18 @@
-"""Checking that a run can go on from an account, and handing the strategy what it had."""
+"""Checking that a run can go on from an account, and what has changed since the last one."""
 
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
-import backtrader as bt
+import numpy as np
 
-from mcesr_bt.errors import DataError, InputError, listing
+from mcesr_bt.data.periods import to_days
+from mcesr_bt.errors import DataError, InputError, check_choice, check_number, listing
 from mcesr_bt.live.account.books import Books
-from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.prices.stream import Stream
-from mcesr_bt.trading.engine import Engine
-from mcesr_bt.trading.legs import Leg
+from mcesr_bt.trading.events import GapFilled, Intent
 
 
 def check_run(cerebro: Any) -> Any:
@@ -27,7 +26,7 @@ def check_run(cerebro: Any) -> Any:
 
 def check_can_resume(
     books: Books,
-    broker: str,
+    broker: Any,
     feeds: Mapping[str, Any],
     streams: Iterable[Stream],
     settled: Collection[str],
@@ -35,10 +34,10 @@ def check_can_resume(
     if not books.is_open:
         return
     path = books.store.path
-    if books.settings["broker"] != broker:
+    if books.settings["broker"] != broker.name:
         raise InputError(
             f"{path} is an account of the broker {books.settings['broker']!r}. "
-            f"Name a new file for {broker!r}."
+            f"Name a new file for {broker.name!r}."
         )
     reached = dt.date.fromordinal(int(books.state["booked_through"]))
     for source in (stream.source for stream in streams):
@@ -53,12 +52,12 @@ def check_can_resume(
                 f"has reached {reached}. Restore the later rows, or run again when they are in."
             )
     needed = {record.asset for record in books.open_orders()}
-    if broker == "local":  # at Alpaca, they become outside positions
+    if broker.is_simulated:  # at a real one, they become outside positions
         needed |= {row["asset"] for row in books.store.rows("positions", "size")}
         needed -= {*settled}
     if missing := sorted(needed - feeds.keys()):
         remedy = " until they have ended"
-        if broker == "local":
+        if broker.is_simulated:
             remedy = f", or close it at its last price: --settle {missing[0]} (settle=)"
         raise DataError(
             f"The account has shares or open orders in {listing(missing)}, which the prices lack. "
@@ -66,24 +65,25 @@ def check_can_resume(
         )
 
 
-def try_out(engine: Engine) -> None:
-    """Raise now what the next rebalance would, as for rates that miss the window."""
-    if engine.event_log.ruined is None:
-        engine.decider.decide()
+def checked_prices(settle: Any, books: Books) -> dict[str, float | None]:
+    """The param `settle`. An asset that is no longer held passes, so a run can be repeated."""
+    if not isinstance(settle := settle or {}, Mapping):
+        raise InputError(f"settle must be like {{'AAA': 12.5, 'BBB': None}}, not {settle!r}.")
+    known = {row["asset"] for row in books.store.rows("orders")} if settle else set()
+    for name, price in settle.items():
+        check_choice("asset to settle", name, sorted({*known, *books.settings.get("assets", ())}))
+        if price is not None:
+            check_number(f"The price to settle {name} at", price, low=0)
+    return dict(settle)
 
 
-def follow(engine: Engine, order: Any, record: OrderRecord) -> None:
-    asset = engine.market.names.index(record.asset)
-    engine.executor.orders.follow(Leg(asset, order.size, bool(record.closes)), order)
-
-
-def open_trade(strategy: Any, feed: Any, position: Any) -> None:
-    """Without it, `notify_trade` would take the sale of old shares for a short sale."""
-    trades = strategy._trades[feed][0]
-    if trades and trades[-1].isopen:
-        trades.pop()
-    if position.size:
-        trade = bt.Trade(data=feed, size=position.size, price=position.price)
-        trade.isopen, trade.long, trade.status = True, position.size > 0, trade.Open
-        trade.baropen, trade.dtopen = len(feed), feed.datetime[0]
-        trades.append(trade)
+def filled_gaps(intent: Intent, books: Books, streams: Iterable[Stream]) -> Iterator[GapFilled]:
+    """The holdings that were to be sold for a gap in their prices, which the source has filled."""
+    since = books.state["traded_through"] - intent.longest_gap
+    for table in (stream.source.table for stream in streams):
+        for name in table.columns.intersection(intent.exits):
+            days = np.append(to_days(table[name].dropna().index), books.today.toordinal())
+            gap_ends = days[1:][np.diff(days) > intent.longest_gap]
+            if len(days) > 1 and not (gap_ends >= since).any():
+                books.note("prices", f"The gap in {name} has been filled, so it is not sold.")
+                yield GapFilled(name)

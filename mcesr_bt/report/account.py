@@ -20,7 +20,7 @@ def balance(statement: Statement) -> str:
         return "The account has not opened: its strategy has had no bar to trade on yet."
     waiting = len(statement.open_orders)
     orders = f" Open orders: {waiting}." if waiting else ""
-    if waiting and statement.settings["broker"] == "local":
+    if waiting and "fill_used" in statement.settings:
         is_at_close = statement.settings["fill_used"] == "close"
         at = "the close of their own bar" if is_at_close else "its price"
         orders += f" They are booked when the next bar comes, at {at}."

@@ -14,7 +14,7 @@ from mcesr_bt.trading.valuation import market_value
 class Commissions(bt.CommInfoBase):
     """Charges for stocks what the broker's settings say."""
 
-    params: dict[str, Any] = {"settings": None, "stocklike": True}
+    params: dict[str, Any] = {"settings": None, "stocklike": True, "percabs": True}
 
     def _getcommission(self, size: float, price: float, pseudoexec: bool) -> float:
         return self.p.settings.commission_on(size, price)
@@ -27,8 +27,9 @@ class StockBroker(bt.brokers.BackBroker):
 
     def __init__(self) -> None:
         self.settings = settings = BrokerSettings(vars(self.p))
-        self.p.cash, self.p.coc = float(settings.cash), settings.fill == "close"
-        self.p.commission = Commissions(settings=settings)  # what backtrader expects there
+        self.p.cash, self.p.coc = float(settings.cash), self.p.coc or settings.fill == "close"
+        # backtrader expects a scheme there.
+        self.p.commission = Commissions(settings=settings, commission=settings.commission)
         super().__init__()
 
     def next(self) -> None:

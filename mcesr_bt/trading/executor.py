@@ -52,12 +52,7 @@ class Executor:
     def __init__(
         self, strategy: Any, market: Market, window: Window, account: Account, log: EventLog
     ) -> None:
-        self._market, self._window, self._account, self._log = (
-            market,
-            window,
-            account,
-            log,
-        )
+        self._market, self._window, self._account, self._log = market, window, account, log
         self._sizer = Sizer(account, strategy.p.fractional, strategy.p.cash_buffer)
         self._min_trade = strategy.p.min_trade
         self.orders = Orders(strategy, market, account, log)

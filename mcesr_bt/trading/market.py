@@ -106,8 +106,9 @@ class Market:
         history = np.array(self.history)
         for asset, name in enumerate(self.names):
             if name in table and self.last_days[asset]:
-                history[:, asset] = restated(history[:, asset], self.history_days, table[name])
-                self.prices[asset] = self._closes[asset][0]
+                old = np.append(history[:, asset], self.prices[asset])
+                new = restated(old, [*self.history_days, self.last_days[asset]], table[name])
+                history[:, asset], self.prices[asset] = new[:-1], new[-1]
         self.history[:] = history
 
     def _update_ragged(self, stamps: Array, closes: Array) -> None:

@@ -95,7 +95,8 @@ check_share = partial(check_number, low=0, below=1)
 
 # fmt: off
 WINDOW = {
-    "lookback": Param(104, int, "N", "Returns in the trailing window.", partial(check_count, least=2)),
+    "lookback": Param(
+        104, int, "N", "Returns in the trailing window.", partial(check_count, least=2)),
     "frequency": Param(
         "weekly", str, "PERIOD",
         "Of the returns: daily, weekly or monthly. Coarser bars set it themselves.",

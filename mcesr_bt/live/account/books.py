@@ -27,6 +27,7 @@ class Books:
         self.state = store.mapping("state") or {"id": uuid.uuid4().hex[:12], "paid_in": 0.0}
         self.told = {event["message"] for event in store.rows("events")}
         self.today = dt.date.today()  # the date that notes get
+        self.event_log = EventLog("")  # the strategy's, which is entered as it grows
         self._last_order = len(store.rows("orders"))
         self._news: list[str] = []
         self._decisions_entered = self._events_entered = 0
@@ -36,7 +37,12 @@ class Books:
         """An account opens on the first bar that its strategy may trade on."""
         return "traded_through" in self.state
 
+    @property
+    def opened(self) -> dt.date:
+        return dt.date.fromisoformat(min(row["date"] for row in self.store.rows("daily_values")))
+
     def commit(self) -> None:
+        self.enter_event_log()
         if not self.store.has_writes:
             return
         self.store.write_mapping("state", self.state)
@@ -62,7 +68,8 @@ class Books:
             self.settings = settings
             self.store.write_mapping("settings", settings)
 
-    def enter_event_log(self, event_log: EventLog) -> None:
+    def enter_event_log(self) -> None:
+        event_log = self.event_log
         for event in event_log.events[self._events_entered :]:
             self.store.write("events", **json_data(event))
         for when, decision in list(event_log.decisions.items())[self._decisions_entered :]:
@@ -73,12 +80,11 @@ class Books:
             )
             held = ", ".join(f"{n} {w:.1%}" for n, w in weights.items() if w and abs(w) >= 5e-4)
             self._news.append(f"{when}  rebalance ({status}): {held or 'all in cash'}")
-        self._decisions_entered, self._events_entered = (
-            len(event_log.decisions),
-            len(event_log.events),
-        )
+        self._decisions_entered = len(event_log.decisions)
+        self._events_entered = len(event_log.events)
 
     def new_order(self, asset: str, size: float, price: float, closes: bool) -> OrderRecord:
+        self.enter_event_log()  # so that the news has the decision before its orders
         self._last_order += 1
         record = OrderRecord(
             self._last_order, str(self.today), asset, float(size), price, bool(closes)
@@ -95,12 +101,14 @@ class Books:
             reason = f": {record.reason}" if record.reason else ""
             self._news.append(f"{self.today}  {record} {record.status}{reason}")
 
-    def enter_fill(self, record: OrderRecord, date: dt.date, bit: Any) -> None:
-        record.filled += bit.size
-        figures = {"size": float(bit.size), "price": bit.price, "commission": bit.comm}
+    def enter_fill(
+        self, record: OrderRecord, date: dt.date, size: float, price: float, commission: float
+    ) -> None:
+        record.filled += size
+        figures = {"size": float(size), "price": price, "commission": commission}
         self.store.write("fills", order_id=record.id, date=str(date), asset=record.asset, **figures)
-        trade = trade_in_words(record.asset, bit.size)
-        self._news.append(f"{date}  filled order {record.id}: {trade} at {bit.price:,.6g}")
+        trade = trade_in_words(record.asset, size)
+        self._news.append(f"{date}  filled order {record.id}: {trade} at {price:,.6g}")
 
     def enter_holdings(self, cash: float, holdings: Mapping[str, tuple[Any, float]]) -> None:
         """`holdings` has each asset's backtrader position and its latest price."""

@@ -16,6 +16,7 @@ from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.trading.valuation import weights_of
 
 Rows = list[dict[str, Any]]
 
@@ -90,9 +91,8 @@ class Statement:
     @property
     def weights(self) -> dict[str, float]:
         """What is held, in shares of the value. There are none once the value is gone."""
-        if not (value := self.value) or value < 0:
-            return {}
-        return {name: size * self.prices[name] / value for name, size in self.positions.items()}
+        holdings = {name: (size, self.prices[name]) for name, size in self.positions.items()}
+        return weights_of(holdings, self.value or 0.0)
 
     @property
     def targets(self) -> dict[str, float]:

@@ -6,15 +6,18 @@ import datetime as dt
 import logging
 import os
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import backtrader as bt
 import pandas as pd
 
+from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.live import ALPACA
+from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
-from mcesr_bt.live.alpaca import goals, reconciliation
+from mcesr_bt.live.alpaca import reconciliation
 from mcesr_bt.live.alpaca.dispatch import QueueingBroker, what_is_left
 from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
 from mcesr_bt.live.alpaca.gateway import Gateway
@@ -22,6 +25,9 @@ from mcesr_bt.live.alpaca.history import FIRST_DAY, DailyCloses
 from mcesr_bt.live.alpaca.prices import check_symbols
 from mcesr_bt.live.alpaca.rules import Snapshot
 from mcesr_bt.live.alpaca.splits import Splits
+from mcesr_bt.live.broker import PAPER
+from mcesr_bt.trading.events import Intent, OrdersEnded, Quotes
+from mcesr_bt.trading.params import check_values, defaults, described
 
 log = logging.getLogger("mcesr_bt")
 
@@ -29,41 +35,58 @@ IDLE_PAUSES = 30  # of the gateway's backoff, between looks at a closed market
 WEEK = dt.timedelta(weeks=1)
 
 
+@filled(params=described(ALPACA | PAPER))
 class AlpacaBroker(QueueingBroker):
-    """Trades an Alpaca paper account, and keeps its record in the SQLite file `account`.
+    """Trades an Alpaca paper account, and keeps its record in a file.
 
-    The keys come from APCA_API_KEY_ID and APCA_API_SECRET_KEY. Feed names are the symbols.
+    The keys come from APCA_API_KEY_ID and APCA_API_SECRET_KEY. Feed names are the symbols. After
+    a run, `statement` is the account as that run left it.
 
-    Params
-    ------
-    capital
-        The dollars to manage, which then grow or shrink with the strategy. By default it has
-        all the cash. Positions in other assets are left alone either way.
-    feed
-        Alpaca's data feed: "sip" or "iex".
-    patience
+    Parameters
+    ----------
+    account
+        The path of the SQLite file, which is made if it is new.
+    $params
+    patience : default 120.0
         Seconds for which a run with `once` waits for its orders to fill.
-    settle
+    settle : default None
         Holdings to count afresh, as {symbol: price}: the shares in the books go out at that
         price, or with None at their last, and Alpaca's come in.
-    dry_run, announce, remember
-        As for `LocalBroker`.
+
+    Raises
+    ------
+    InputError
+        For a bad param, missing keys, or a file that belongs to another account.
+    BrokerError
+        If Alpaca cannot be reached, or refuses a request.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt.live import add_live_prices
+    >>> from mcesr_bt.strategies import GMVStrategy
+    >>> cerebro = bt.Cerebro()
+    >>> cerebro.broker = broker = AlpacaBroker("alpaca.db", capital=20_000)
+    >>> feeds = add_live_prices(cerebro, broker.prices(["AAA", "BBB"]), once=True)
+    >>> _ = cerebro.addstrategy(GMVStrategy, lookback=26)
+    >>> _ = cerebro.run()
+    >>> sorted(broker.statement.targets)
+    ['AAA', 'BBB']
     """
 
-    params: dict[str, Any] = {"capital": None, "feed": "sip", "patience": 120.0}
-    name = "alpaca"
+    params: dict[str, Any] = {**defaults(ALPACA), "patience": 120.0}
+    name, is_simulated = "alpaca", False
 
-    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
+    def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
         super().__init__(account, **unknown)
-        if self.p.capital is not None and check_number("capital", self.p.capital) <= 0:
-            raise InputError(f"capital must be above 0, not {self.p.capital!r}.")
+        check_values(ALPACA, self.p)
         check_number("patience", self.p.patience, low=0)
         self.gateway = Gateway(feed=self.p.feed)
 
     def prices(
         self, symbols: Iterable[str], start: dt.date | str | None = None
     ) -> Callable[[], pd.DataFrame]:
-        """Alpaca's adjusted daily closes from `start`, as a source for `add_live_prices`."""
+        """Alpaca's adjusted daily closes of the `symbols` from `start`, for `add_live_prices`."""
         return DailyCloses(self.gateway, symbols, start or FIRST_DAY)
 
     def init(self) -> None:
@@ -79,7 +102,7 @@ class AlpacaBroker(QueueingBroker):
         self.cerebro.p.quicknotify = True  # or a fill would be told only with the next bar
 
     def stop(self) -> None:
-        if self._journal is not None and self._open and not self.p.dry_run:
+        if self._open and not self.p.dry_run:
             records = [record for _, record in self._open.values()]
             log.warning("%s", what_is_left(records))
         super().stop()
@@ -96,7 +119,9 @@ class AlpacaBroker(QueueingBroker):
                 "Alpaca trades only now, on live feeds. Use --as-of (as_of=) on a local account."
             )
 
-    def _load(self) -> dict[str, Any]:
+    def load(self, books: Books, settle: Mapping[str, float | None]) -> dict[str, object]:
+        super().load(books, settle)
+        self._settle = settle
         reconciliation.check_account(self._books, self.gateway.account())
         if self.p.capital and not self._books.is_open:  # it may not open in this run
             snapshot = Snapshot(self.gateway, self._feeds)
@@ -107,31 +132,37 @@ class AlpacaBroker(QueueingBroker):
             for row in self._books.store.rows("positions")
             if row["asset"] not in self._feeds
         }
-        self._is_once = any(stream.once for stream in self._streams)
         for stream in self._streams:
             stream.is_busy = lambda: self._is_working and time.monotonic() < self._deadline
-        return {"capital": self.p.capital, "feed": self.p.feed}
+        return {name: getattr(self.p, name) for name in ALPACA}
 
     def _reopen(self, order: Any, record: OrderRecord) -> None:
         order.accept(self)
         self.notify(order)
         self._deadline, self._next_look = time.monotonic() + self.p.patience, 0.0
 
-    def _on_bar(self) -> None:
-        is_first = self._snapshot is None and self._books.is_open
-        if is_first:  # Until the books have been reconciled, the run may yet be refused.
-            self._has_changed = False
-        if is_first or self._is_live:
+    def book_bar(self, stamp: float, is_live: bool) -> None:
+        if is_live or self._snapshot is None:
             self._needs_reconciling, self._next_look = self._books.is_open, 0.0
 
-    def _between_bars(self) -> None:
-        has_traded = self._is_trading
-        if self._is_live:
-            self._keep_settings()
-        self._commit()
+    def prepare(self, intent: Intent | None) -> bool:
+        return self._attempt(lambda: self._prepare_now(intent))
+
+    def is_reconciled(self) -> bool:
+        return self._snapshot is not None or not self._books.is_open
+
+    def save(self, intent: Intent | None = None) -> None:
+        super().save()
+        if self._snapshot is not None and not self._needs_reconciling:
+            self._books.enter_value(self._snapshot.clock.now.date(), self._worth(), self.cash)
+
+    def send_orders(self, intent: Intent | None, has_traded: bool) -> None:
         if has_traded or self._open or self._needs_reconciling:
-            self._attempt(self._work)
+            self._attempt(lambda: self._work(intent))
             self.cerebro._brokernotify()  # this round of its loop may be the last
+
+    def _is_once(self) -> bool:
+        return any(stream.once for stream in self._streams)
 
     def _attempt(self, step: Callable[[], bool]) -> bool:
         """Take a step that calls Alpaca, if it is time. A long run outlives Alpaca's outages."""
@@ -141,7 +172,7 @@ class AlpacaBroker(QueueingBroker):
             if step():
                 return True
         except (UnavailableError, OrderUnknownError) as error:
-            if self._is_once:
+            if self._is_once():
                 raise type(error)(f"{error} Nothing is lost: run again.", error.status) from None
             self._is_working = False
             self._say(f"{error} It will be tried again.")
@@ -149,7 +180,7 @@ class AlpacaBroker(QueueingBroker):
         self._next_look = time.monotonic() + pauses * self.gateway.pacing.backoff
         return False
 
-    def _work(self) -> bool:
+    def _work(self, intent: Intent | None) -> bool:
         """Take the queue as far as it goes now, and say whether it is empty."""
         self._is_working = False
         while self._follow(clock := self.gateway.clock()):
@@ -158,10 +189,8 @@ class AlpacaBroker(QueueingBroker):
             if self._needs_reconciling or (is_old and clock.is_open):
                 self._reconcile()
             if not self._open:
-                if self._engine is not None and self._snapshot is not None:
-                    goals.take_stock(self._engine, self._snapshot)
-                self._has_changed = True
-                self._commit()
+                # The strategy drops the goals that are met, before a split can unmeet them.
+                self.events.append(OrdersEnded(self._met(intent)))
                 return True
             if self.p.dry_run or not clock.is_open:
                 return False
@@ -170,6 +199,14 @@ class AlpacaBroker(QueueingBroker):
             self._send_batch(snapshot)
         self._is_working = clock.is_open and not self.p.dry_run
         return False
+
+    def _met(self, intent: Intent | None) -> set[str]:
+        """The assets that are as near their goals as Alpaca allows."""
+        if intent is None or self._snapshot is None:
+            return set()
+        held = {name: self.getposition(self._feeds[name]).size for name in intent.goals}
+        permitted = self._snapshot.permitted
+        return {n for n, goal in intent.goals.items() if not permitted(n, held[n], goal - held[n])}
 
     def _reconcile(self) -> Snapshot:
         snapshot = Snapshot(self.gateway, self._feeds)
@@ -186,25 +223,20 @@ class AlpacaBroker(QueueingBroker):
             real = snapshot.positions.get(name)
             self._hold(name, *((real.qty, real.entry_price) if real else (0.0, 0.0)))
         self._snapshot, self._prices, self._needs_reconciling = snapshot, snapshot.prices, False
-        self._has_changed = self._books.is_open
+        if books.is_open:
+            self.save()
         return snapshot
 
-    def _prepare(self) -> bool:
-        return self._attempt(self._prepare_now)
-
-    def _prepare_now(self) -> bool:
+    def _prepare_now(self, intent: Intent | None) -> bool:
         """A rebalance waits for an open market, so that it is sized on today's real prices."""
-        engine = self._engine
-        if self._open and not self._work() and engine is not None:
+        if self._open and not self._work(intent) and intent is not None:
             return False
-        is_due = (
-            engine is None or engine.executor.goals or engine.schedule.is_due(engine.market.today)
-        )
-        must_wait = engine is not None and not self.p.dry_run
+        is_due = intent is None or intent.is_due or intent.goals.keys() - self._met(intent)
+        must_wait = intent is not None and not self.p.dry_run
         if must_wait and not (clock := self.gateway.clock()).is_open:
             if is_due:
                 opens = f"{clock.next_open:%Y-%m-%d %H:%M}"
-                need = " What is due needs a run in market hours, after 09:50." * self._is_once
+                need = " What is due needs a run in market hours, after 09:50." * self._is_once()
                 self._say(
                     f"The market is closed, so trading is left until {opens} in New York.{need}"
                 )
@@ -222,24 +254,17 @@ class AlpacaBroker(QueueingBroker):
                 raise InputError("The Alpaca account has no cash for the strategy. Free some.")
             self.startingcash = self._worth()
             self._books.enter_value(self._books.today, self._worth(), self.cash)
-        if engine is not None:
-            goals.reprice(engine, self._prices, self._books.state.get("sized_at", {}))
+        if intent is not None:
+            self.events.append(Quotes(self._prices, self._books.state.get("sized_at", {})))
             self._books.state["sized_at"] = self._prices
         self._said = ""
         return True
-
-    def _has_checked_settings(self) -> bool:
-        return self._snapshot is not None or not self._books.is_open
 
     def _holdings(self) -> dict[str, tuple[Any, float]]:
         return super()._holdings() | self._dropped
 
     def _price(self, name: str) -> float:
         return self._prices.get(name) or self._feeds[name].close[0]
-
-    def _save(self) -> None:
-        if self._snapshot is not None and not self._needs_reconciling:
-            self._books.enter_value(self._snapshot.clock.now.date(), self._worth(), self.cash)
 
     def _say(self, message: str) -> None:
         if message != self._said:

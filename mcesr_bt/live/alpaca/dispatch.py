@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import dataclasses
 import math
 from typing import Any
 
@@ -15,6 +16,8 @@ from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock, Order
 from mcesr_bt.live.alpaca.rules import Snapshot, next_batch, session_of
 from mcesr_bt.live.broker import PaperBroker
+from mcesr_bt.trading.sequencing import fit_to_cash, in_sequence
+from mcesr_bt.trading.valuation import market_value
 
 ENDINGS = {"rejected": bt.Order.Rejected, "expired": bt.Order.Expired}
 
@@ -50,7 +53,8 @@ class QueueingBroker(PaperBroker):
 
     def getvalue(self, datas: Any = None) -> float:
         if datas:
-            return sum(self.getposition(f).size * self._price(self._names[id(f)]) for f in datas)
+            names = ((feed, self._names[id(feed)]) for feed in datas)
+            return market_value((self.getposition(f).size, self._price(n)) for f, n in names)
         return self._worth()
 
     get_cash, get_value = getcash, getvalue
@@ -79,7 +83,7 @@ class QueueingBroker(PaperBroker):
         """Queue an order. Nothing is sent until the bar's decision has been committed."""
         if options.get("exectype") == bt.Order.Close:
             raise InputError("AlpacaBroker takes only market orders, and none on the close.")
-        snapshot = self._snapshot if self._is_trading else None
+        snapshot = self._snapshot if self.gate.is_open else None
         name, held = self._names[id(feed)], self._expected(feed)
         size = snapshot.permitted(name, held, wanted) if snapshot else wanted
         terms = {key: options[key] for key in ("exectype", "parent", "transmit") if key in options}
@@ -117,15 +121,10 @@ class QueueingBroker(PaperBroker):
     def _send_batch(self, snapshot: Snapshot) -> None:
         orders = {record.id: order for order, record in self._open.values()}
         batch = next_batch([t for _, t in self._open.values()], snapshot.account.buying_power)
-        cost = sum(t.size * snapshot.prices[t.asset] for t in batch if t.size > 0 and not t.closes)
-        cash = max(min(self.cash, snapshot.free_cash), 0.0)
+        sizes = {record.id: record.size for record in self._affordable(batch, snapshot)}
         for record in batch:
             order = orders[record.id]
-            held, size = self.getposition(order.data).size, record.size
-            if cost > cash + 0.01:  # a sale fell short, or prices rose
-                size = size * cash / cost
-                size = size if record.size % 1 else math.trunc(size)
-                size = snapshot.permitted(record.asset, held, size)
+            held, size = self.getposition(order.data).size, sizes.get(record.id, 0.0)
             overshoots = record.closes and abs(size) > abs(held) + 1e-9
             if overshoots or bool(record.closes) != (held * record.size < 0):
                 self._end(order, order.Rejected, "the position is not what it was sized on")
@@ -139,6 +138,27 @@ class QueueingBroker(PaperBroker):
             if record.status == "open":
                 self._send(orders[record.id], record, snapshot.clock)
                 self._commit()
+
+    def _affordable(self, batch: list[OrderRecord], snapshot: Snapshot) -> list[OrderRecord]:
+        """Copies of the records, cut to the cash if a sale fell short or prices rose."""
+
+        def cost(records: list[OrderRecord]) -> float:
+            purchases = in_sequence(records)[-1]
+            return market_value((r.size, snapshot.prices[r.asset]) for r in purchases)
+
+        def cut(record: OrderRecord, share: float) -> OrderRecord:
+            size = record.size * share if record.size % 1 else math.trunc(record.size * share)
+            held = self.getposition(self._feeds[record.asset]).size
+            return dataclasses.replace(record, size=snapshot.permitted(record.asset, held, size))
+
+        cash = max(min(self.cash, snapshot.free_cash), 0.0)
+        return fit_to_cash(batch, cash, cost, lambda rs, share: [cut(r, share) for r in rs], 0.01)
+
+    def _commit(self) -> None:
+        """Store the holdings together with what has become of the orders."""
+        if self._books.store.has_writes:
+            self.save()
+        self._books.commit()
 
     def _send(self, order: Any, record: OrderRecord, clock: Clock) -> None:
         try:

@@ -10,6 +10,7 @@ from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.alpaca.replies import Account, Position
 from mcesr_bt.live.alpaca.rules import Snapshot
 from mcesr_bt.live.alpaca.splits import Splits
+from mcesr_bt.trading.valuation import market_value
 
 
 class Change(NamedTuple):
@@ -96,7 +97,9 @@ def reconciled_cash(
     `cash` is what the account's own fills have left.
     """
     prices, free = snapshot.prices, snapshot.free_cash
-    invested = sum(p.qty * prices[s] for s, p in snapshot.positions.items() if s in prices)
+    invested = market_value(
+        (p.qty, prices[s]) for s, p in snapshot.positions.items() if s in prices
+    )
     before = books.state.get("capital") if books.is_open else None
     cash += sum(change.cash for change in changes)
     if capital is None:

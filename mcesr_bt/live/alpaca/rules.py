@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock
+from mcesr_bt.trading.sequencing import in_sequence
 
 # The free plan's trades are 15 minutes late, and before that yesterday's may predate a split.
 PRICES_ARE_IN = dt.time(9, 50)
@@ -75,8 +76,6 @@ def next_batch(records: list[OrderRecord], buying_power: float) -> list[OrderRec
 
     Short sales wait for the covers where they need the buying power that those free.
     """
-    shorts = [record for record in records if record.size < 0 and not record.closes]
-    covers = [record for record in records if record.size > 0 and record.closes]
+    sales, shorts, covers, purchases = in_sequence(records)
     fit = SHORT_RESERVE * sum(-record.size * record.price for record in shorts) <= buying_power
-    sales = [record for record in records if record.size < 0 and record.closes]
-    return sales or (shorts if fit else covers) or shorts or covers or records
+    return sales or (shorts if fit else covers) or shorts or covers or purchases

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import datetime as dt
 import math
-import statistics
 from collections.abc import Iterable
 from typing import Any
 
+from mcesr_bt.data.actions import IMPLAUSIBLE, SPLIT_SIZED, Adjustment, jump_size
 from mcesr_bt.errors import DataError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Position
 
 MARKS = 5  # closes remembered per symbol, so that one correction is outvoted
 ROUNDING = 0.002  # of adjusted closes
-SPLIT_SIZED, IMPLAUSIBLE = 1.2, 1.6  # ratios of prices
 
 Marks = dict[str, dict[str, float]]  # by symbol and date
 
@@ -33,8 +32,8 @@ class Splits:
         self._factors: dict[str, float] = {}
         for name in names:
             closes = {f"{day:%Y-%m-%d}": close for day, close in table[name].dropna().items()}
-            ratios = [was / closes[day] for day, was in old.get(name, {}).items() if day in closes]
-            self._factors[name] = statistics.median_low(ratios or [1.0])
+            ratios = {d: was / closes[d] for d, was in old.get(name, {}).items() if d in closes}
+            self._factors[name] = Adjustment(ratios, {}).typical
             self.marks[name] = dict(list(closes.items())[-MARKS:])
 
     def factor(self, symbol: str, ours: Any, booked: float, real: Position) -> float:
@@ -47,10 +46,10 @@ class Splits:
         if factor != 1 and math.isclose(counted, factor, rel_tol=ROUNDING):
             factor = counted
         move, close = math.log(price * factor / booked), _last(self.marks[symbol])
-        has_jumped = abs(move) > math.log(SPLIT_SIZED)
-        if has_jumped and _are_far_apart(price, close):
+        has_jumped = jump_size(price * factor, booked) > SPLIT_SIZED
+        if has_jumped and jump_size(price, close) > IMPLAUSIBLE:
             raise _doubt(symbol, f"its price is {price:,.6g}, and its last close {close:,.6g}")
-        if factor != 1 and has_jumped and _are_far_apart(booked, _last(self._old[symbol])):
+        if factor != 1 and has_jumped and jump_size(booked, _last(self._old[symbol])) > IMPLAUSIBLE:
             raise _doubt(symbol, f"the last run's price of {booked:,.6g} may have had it already")
         is_rounded = factor != 1 and abs(real.qty - ours.size * factor) < 1
         if counted > 0 and counted != factor and not is_rounded:
@@ -70,10 +69,6 @@ class Splits:
 
 def _last(closes: dict[str, float]) -> float:
     return closes[max(closes)]
-
-
-def _are_far_apart(one: float, other: float) -> bool:
-    return max(one / other, other / one) > IMPLAUSIBLE
 
 
 def _doubt(symbol: str, facts: str) -> DataError:

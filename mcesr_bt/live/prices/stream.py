@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import logging
 import time
 from collections.abc import Callable
@@ -9,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from mcesr_bt.data.actions import restated
 from mcesr_bt.data.periods import to_days
 from mcesr_bt.errors import check_flag, check_number, listing
-from mcesr_bt.live.adjustments import restate_history
 from mcesr_bt.live.prices.source import Source
+from mcesr_bt.trading.engine import engine_of
+from mcesr_bt.trading.events import Restated
 from mcesr_bt.trading.feeds import next_stamp
 
 log = logging.getLogger("mcesr_bt")
@@ -21,7 +24,7 @@ log = logging.getLogger("mcesr_bt")
 class Stream:
     """The store behind the feeds. It releases at most one row in each round of Cerebro's loop.
 
-    A paper broker sets `traded_through`, `is_busy` and `tell`.
+    A paper account's runner sets `traded_through` and `tell`, and its broker may set `is_busy`.
     """
 
     def __init__(self, source: Source, once: bool, wait: float, poll: float) -> None:
@@ -86,12 +89,25 @@ class Stream:
         if place == len(self._days) or (not is_history and self._awaits_absentees()):
             return False
         if self._needs_restating:
-            restate_history(self.feeds, self.source.table)
-            self.restatements += 1
+            self._restate()
         self.day, self._deadline, self._needs_restating = int(self._days[place]), None, False
         for feed, close in zip(self.feeds, self._rows[place].tolist(), strict=True):
             feed.receive(self.day, close, is_history)
         return True
+
+    def _restate(self) -> None:
+        """Give the running feeds, and the strategies' windows, the closes that a restart would."""
+        table = self.source.table
+        for feed in self.feeds:
+            stamps = np.array(feed.datetime.array)
+            if count := np.count_nonzero(stamps > 0):  # a feed that is loading has a blank bar
+                old = np.array(feed.close.array)[:count]
+                closes = array.array("d", restated(old, stamps[:count], table[feed._name]))
+                for line in (feed.open, feed.high, feed.low, feed.close):
+                    line.array[:count] = closes
+        for engine in filter(None, map(engine_of, self.feeds[0].getenvironment().runningstrats)):
+            engine.handle(Restated(table[[feed._name for feed in self.feeds]]))
+        self.restatements += 1
 
     def _is_stale(self) -> bool:
         was_stale, self.stale = self.stale, self.source.staleness()

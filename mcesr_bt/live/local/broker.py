@@ -1,70 +1,79 @@
-"""A paper account with no broker behind it."""
+"""The local broker: a backtest's fills, booked one bar at a time."""
 
 from __future__ import annotations
 
 import logging
-import os
+from collections.abc import Mapping
 from typing import Any
 
 import backtrader as bt
 
-from mcesr_bt.errors import DataError, InputError, check_choice
-from mcesr_bt.live import lots, state
+from mcesr_bt.docstrings import filled
+from mcesr_bt.errors import DataError, InputError
+from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
-from mcesr_bt.live.account.settling import settle_for_cash
-from mcesr_bt.live.adjustments import Adjustment, close_at, marks_of
-from mcesr_bt.live.broker import PaperBroker
+from mcesr_bt.live.broker import PAPER, PaperBroker
+from mcesr_bt.live.local import lots
+from mcesr_bt.live.local.lots import close_at
+from mcesr_bt.live.local.settling import settle_for_cash
 from mcesr_bt.runs.broker import StockBroker
+from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.trading.events import Intent, SharesFound, Split
+from mcesr_bt.trading.params import defaults, described
 
-DEFAULT_CASH = 1_000_000.0
 
-
+@filled(params=described(BROKER | PAPER))
 class LocalBroker(PaperBroker, StockBroker):
-    """Fills orders as `backtest` does, and keeps the account in the SQLite file `account`.
+    """Fills orders as `backtest` does, and keeps the account in a file.
 
-    Params
-    ------
-    cash
-        What a new account opens with, in the money of the prices.
-    commission
-        A share of each trade's amount: 0.001 is 0.1%.
-    fill
-        "next" or "close", as for `backtest`. Either way a fill is booked with the next bar.
-    settle
+    A fill is booked with the bar after its decision, whichever price it gets. After a run,
+    `statement` is the account as that run left it.
+
+    Parameters
+    ----------
+    account
+        The path of the SQLite file, which is made if it is new.
+    $params
+    settle : default None
         Holdings to close for cash before the run, as {asset: price}. None is the last price.
-    dry_run
-        Work on a copy of the account, and leave the file as it is.
-    announce
-        A function that is given a line of text for each decision, order and fill.
-    remember
-        A dict of further settings to keep in the account, and to report the changes of.
+
+    Raises
+    ------
+    InputError
+        For a bad param, feeds that are not live, or a file that is not a local account.
+    DataError
+        If the prices end before the account's last day, or lack an asset that it holds.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> from mcesr_bt.live import add_live_prices
+    >>> from mcesr_bt.strategies import GMVStrategy
+    >>> cerebro = bt.Cerebro()
+    >>> cerebro.broker = LocalBroker("paper.db", cash=50_000)
+    >>> feeds = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
+    >>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)
+    >>> _ = cerebro.run()
+    >>> cerebro.broker.statement.value
+    50000.0
     """
 
-    params: dict[str, Any] = {"cash": DEFAULT_CASH, "commission": 0.0, "fill": None}
-    name = "local"
-
-    def __init__(self, account: str | os.PathLike[str], **unknown: Any) -> None:
-        self.p.commission = StockBroker.of(self.p.cash, self.p.commission).comminfo[None]
-        if self.p.fill is not None:
-            check_choice("fill", self.p.fill, ("next", "close"))
-        super().__init__(account, **unknown)
+    params: dict[str, Any] = defaults(BROKER)
+    name, is_simulated = "local", True
 
     def start(self) -> None:
         super().start()
         self._restatements = -1  # of the streams, when the past closes were last compared
         self._get_value()
 
-    def next(self) -> None:
-        if not self._is_frozen:
-            super().next()
-
-    def submit(self, order: Any, check: bool = True) -> Any:
+    def submit(self, order: bt.Order, check: bool = True) -> bt.Order:
         if (record := self._admit(order)) is None:
             return order
         record.details = {"stamp": order.created.dt, "type": order.getordername()}
         return super().submit(order, check)
 
-    def notify(self, order: Any) -> None:
+    def notify(self, order: bt.Order) -> None:
         if order.ref in self._open and order.alive():
             self._open[order.ref][1].details["checked"] = order.status != order.Submitted
         super().notify(order)
@@ -89,12 +98,14 @@ class LocalBroker(PaperBroker, StockBroker):
             ):
                 raise InputError("LocalBroker takes no margin, mult, leverage or interest.")
 
-    def _load(self) -> dict[str, Any]:
-        books = self._books
+    def is_frozen(self) -> bool:
         # A rehearsal must not be run forward for good by one forgotten --as-of.
-        self._is_frozen = any(s.once and s.source.staleness() for s in self._streams)
+        return any(stream.once and stream.source.staleness() for stream in self._streams)
+
+    def load(self, books: Books, settle: Mapping[str, float | None]) -> dict[str, object]:
+        super().load(books, settle)
         stored = books.settings.get("cash", self.p.cash)
-        cash = stored if self.p.cash is DEFAULT_CASH else self.p.cash
+        cash = stored if self.p.cash is BROKER["cash"].default else self.p.cash
         if not books.is_open:
             self.set_cash(float(cash))
         elif cash != stored:
@@ -105,10 +116,10 @@ class LocalBroker(PaperBroker, StockBroker):
         is_coarse = min(feed._timeframe for feed in self._feeds.values()) > bt.TimeFrame.Days
         fill = self.p.fill or ("close" if is_coarse or self.p.coc else "next")
         self.p.coc = fill == "close"
-        for name, price in self._settle.items() if books.is_open else ():
-            settle_for_cash(books, name, price)
-        commission = self.comminfo[None].p.commission
-        return {"cash": cash, "commission": commission, "fill": self.p.fill, "fill_used": fill}
+        if books.is_open:
+            self.events += [settle_for_cash(books, name, price) for name, price in settle.items()]
+        commission = self.comminfo[None].p.commission  # `setcommission` may have changed it
+        return vars(self.settings) | {"cash": cash, "commission": commission, "fill_used": fill}
 
     def _reopen(self, order: Any, record: OrderRecord) -> None:
         order.exectype = order.ExecType(record.details["type"])
@@ -116,7 +127,7 @@ class LocalBroker(PaperBroker, StockBroker):
         self._ocoize(order, None)
         StockBroker.submit(self, order, check=not record.details["checked"])
 
-    def _on_bar(self) -> None:
+    def book_bar(self, stamp: float, is_live: bool) -> None:
         if not self._books.is_open:
             return
         if (count := sum(s.restatements for s in self._streams)) != self._restatements:
@@ -124,15 +135,15 @@ class LocalBroker(PaperBroker, StockBroker):
             for name, marks in self._books.state["marks"].items():
                 if name in self._feeds and marks:
                     self._follow_adjustment(name, marks)
-        if self._now > self._books.state["traded_through"]:
+        if stamp > self._books.state["traded_through"]:
             StockBroker.next(self)
         self._get_value()
 
-    def _follow_adjustment(self, name: str, marks: list[tuple[float, float]]) -> None:
+    def _follow_adjustment(self, name: str, marks: lots.Marks) -> None:
         """Keep the shares' worth when their past prices are rewritten."""
         feed = self._feeds[name]
         orders = [(order, record) for order, record in self._open.values() if order.data is feed]
-        adjustment = Adjustment(feed, marks, self._lots(name))
+        adjustment = lots.adjustment_of(feed, marks, self._lots(name))
         if not adjustment.is_known:
             if orders or (feed in self.positions and self.positions[feed].size):
                 raise DataError(
@@ -163,10 +174,10 @@ class LocalBroker(PaperBroker, StockBroker):
         """`extra` shares are due where the source has adjusted late."""
         held = self.positions.get(self._feeds[name], bt.Position())
         size = held.size * factor + extra
-        if self._engine is not None and factor != 1:
-            state.rescale(self._engine, name, factor)
-        if self._engine is not None and extra:
-            state.credit(self._engine, name, extra)
+        if factor != 1:
+            self.events.append(Split(name, factor))
+        if extra:
+            self.events.append(SharesFound(name, extra))
         if size != held.size:
             how = "adjusted late" if extra else f"divided by {factor:.6g}"
             message = (
@@ -177,20 +188,20 @@ class LocalBroker(PaperBroker, StockBroker):
             cost = held.price * held.size / size if held.size * size > 0 else self._price(name)
             self._hold(name, size, cost)
 
-    def _prepare(self) -> bool:
-        return True
-
     def _price(self, name: str) -> float:
         feed = self._feeds[name]
         return next(close for ago in range(len(feed)) if (close := feed.close[-ago]) > 0)
 
-    def _save(self) -> None:
+    def save(self, intent: Intent | None = None) -> None:
+        super().save()
         books = self._books
-        books.state["marks"] = marks = {name: marks_of(feed) for name, feed in self._feeds.items()}
+        books.state["marks"] = marks = {
+            name: lots.marks_of(feed) for name, feed in self._feeds.items()
+        }
         books.state["lots"] = {name: self._lots(name) for name in self._feeds}
         for name in self._holdings():
             lots.watch_jump(self._lots(name), marks[name])
-        for name in books.state.get("engine", {}).get("exits", ()):
+        for name in intent.exits if intent else ():
             remedy = f"If {name} gets no more prices, close it with --settle {name} (settle=)."
             books.note_of_prices(logging.WARNING, remedy)
         books.enter_value(books.today, self._worth(), self.cash)

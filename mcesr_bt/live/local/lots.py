@@ -2,15 +2,41 @@
 
 from __future__ import annotations
 
+import bisect
 import math
+from collections.abc import Sequence
 from typing import Any
 
-from mcesr_bt.live.adjustments import Adjustment, close_at
+from mcesr_bt.data.actions import SPLIT_SIZED, Adjustment, jump_size
 
-SPLIT_SIZED = 1.2  # a ratio of two closes
+MARKS = 21  # closes remembered per asset
 
 # Each is a stamp, its close and the shares traded, both as the source last had them.
 Lots = list[list[float]]
+Marks = list[tuple[float, float]]  # the stamps and closes of a feed's latest bars
+
+
+def marks_of(feed: Any) -> Marks:
+    count = min(len(feed), MARKS)
+    bars = zip(feed.datetime.get(size=count), feed.close.get(size=count), strict=True)
+    return [(stamp, close) for stamp, close in bars if 0 < close < math.inf]
+
+
+def close_at(feed: Any, stamp: float) -> float | None:
+    stamps, count = feed.datetime.array, len(feed)
+    place = bisect.bisect_left(stamps, stamp, hi=count)
+    if place < count and stamps[place] == stamp and 0 < feed.close.array[place] < math.inf:
+        return feed.close.array[place]
+    return None
+
+
+def adjustment_of(feed: Any, marks: Marks, lots: Lots) -> Adjustment:
+    """How the feed's closes have changed since the marks and lots were taken."""
+
+    def ratios(closes: Sequence[Sequence[float]]) -> dict[float, float]:
+        return {stamp: old / new for stamp, old, *_ in closes if (new := close_at(feed, stamp))}
+
+    return Adjustment(ratios(marks), ratios([lot for lot in lots if lot[0] < marks[0][0]]))
 
 
 def restate(lots: Lots, feed: Any, adjustment: Adjustment) -> float:
@@ -27,9 +53,9 @@ def restate(lots: Lots, feed: Any, adjustment: Adjustment) -> float:
     return round(extra, 9)
 
 
-def watch_jump(lots: Lots, marks: list[tuple[float, float]]) -> None:
+def watch_jump(lots: Lots, marks: Marks) -> None:
     """Keep the close before a jump as an empty lot: the source may drop the trades' own dates."""
-    if len(marks) > 1 and abs(math.log(marks[-1][1] / marks[-2][1])) > math.log(SPLIT_SIZED):
+    if len(marks) > 1 and jump_size(marks[-1][1], marks[-2][1]) > SPLIT_SIZED:
         stamp, close = marks[-2]
         if not any(lot[0] == stamp and not lot[2] for lot in lots):
             lots.append([stamp, close, 0.0])

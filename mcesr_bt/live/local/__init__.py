@@ -1,0 +1,1 @@
+"""A paper account with no broker behind it."""

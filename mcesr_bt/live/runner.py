@@ -1,0 +1,192 @@
+"""A paper account's run, from opening the file to sending the orders."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from mcesr_bt.data.json_data import json_data
+from mcesr_bt.live.account.books import Books
+from mcesr_bt.live.account.settings import settings_of
+from mcesr_bt.live.account.statement import Statement
+from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.live.resuming import check_can_resume, check_run, checked_prices, filled_gaps
+from mcesr_bt.trading.engine import engine_of
+from mcesr_bt.trading.events import Intent, Resumed, SettingsChanged
+from mcesr_bt.trading.feeds import assets_of
+from mcesr_bt.trading.readiness import Heartbeat
+
+if TYPE_CHECKING:
+    from mcesr_bt.live.broker import PaperBroker
+
+log = logging.getLogger("mcesr_bt")
+
+
+class Runner:
+    """Joins a broker, an account file and the strategy's engine. Neither calls the other.
+
+    Bars are known by their stamps. The account's state has "booked_through", the last one entered,
+    and "traded_through", the last one on which the strategy could trade. A strategy that is not
+    one of ours has no engine, and may trade on each live bar.
+    """
+
+    def __init__(self, broker: PaperBroker, path: Any) -> None:
+        self._broker, self._path = broker, path
+        self._store: AccountStore | None = None
+        self._stamps: list[float] = []
+        self._steps = self._run()
+        self._heartbeat = Heartbeat(self.step)
+        broker.cerebro.addstore(self._heartbeat)
+
+    def _run(self) -> Iterator[None]:
+        """Each `yield` lets Cerebro go on. It comes back before and after the strategy's turn."""
+        self._open_account()
+        broker, books, engine = self._broker, self._books, self._engine
+        traded_before = books.state.get("traded_through", 0.0)
+        last_booked = math.inf if broker.is_frozen() else books.state.get("booked_through", 0.0)
+        while not (is_new := self._take_bar(last_booked)):
+            books.commit()
+            yield  # The account has been through this bar. It only warms the strategy up.
+        broker.resume()
+        self._tell_engine()
+
+        while True:
+            is_live = self._is_live
+            if is_new:
+                broker.book_bar(self._now, is_live)
+                self._tell_engine()
+            if engine is None:
+                is_ready = is_new and is_live
+            else:
+                is_ready = (is_new or engine.is_held) and engine.is_ready()
+            may_trade = is_ready and self._now > traded_before and self._prepare()
+
+            broker.gate.is_open = may_trade
+            if is_new:
+                yield  # Cerebro calls the strategy.
+            elif engine is not None:
+                engine.act()  # on a bar that has waited for a feed, or for the market to open
+            broker.gate.is_open = False
+
+            if self._tell_engine() or is_new or may_trade:
+                self._enter_state()
+            if is_live:  # only now, so that a setting which the strategy refuses is not stored
+                self._enter_settings()
+            if is_live or not is_new:  # Missed days share a commit, as each waits for the disk.
+                books.commit()
+            if may_trade and engine is not None:
+                engine.event_log.log_afresh()
+
+            broker.send_orders(self._intent(), may_trade)  # only what has been committed
+            if self._tell_engine():
+                self._enter_state()
+                books.commit()
+            yield
+            is_new = self._take_bar(last_booked)
+
+    def step(self) -> None:
+        """Go on to the next `yield`, unless the run itself has caused this call."""
+        if not self._steps.gi_running:  # type: ignore[attr-defined]
+            next(self._steps, None)
+
+    def stop(self) -> Statement | None:
+        """End the run, and give the account as it leaves it."""
+        self._broker.cerebro.stores.remove(self._heartbeat)
+        if self._store is None:
+            return None
+        self._enter_settings()
+        if self._settings != self._books.settings:
+            log.warning("The new settings could not be checked yet. Give them again.")
+        self._books.commit()
+        return Statement.of(self._store)
+
+    def close(self) -> None:
+        """Release the account. What is not committed is dropped."""
+        if self._store is not None:
+            self._store.close()
+        self._store = None
+
+    def _open_account(self) -> None:
+        """By now the strategy has checked its params."""
+        broker, strategy = self._broker, check_run(self._broker.cerebro)
+        self._engine = engine = engine_of(strategy)
+        self._feeds = feeds = assets_of(strategy.datas)
+        self._streams = streams = {f.stream for f in feeds.values() if hasattr(f, "stream")}
+        broker.attach(strategy, feeds, streams)
+        opened = AccountStore.copy_of if broker.p.dry_run else AccountStore.locked
+        self._store = opened(self._path)
+        self._books = books = Books(self._store, broker.p.announce or log.info)
+        try:
+            settle = checked_prices(broker.p.settle, books)
+            check_can_resume(books, broker, feeds, streams, settle)
+            own = broker.load(books, settle)
+        except BaseException:
+            self.close()
+            raise
+        given = {"assets": list(feeds), "broker": broker.name, **own, **(broker.p.remember or {})}
+        self._settings = settings_of(strategy) | json_data(given)
+        for stream in streams:
+            stream.traded_through = books.state.get("traded_through", 0.0)
+            stream.tell = books.note_of_prices
+            books.today = stream.source.table.index[-1].date()
+        if engine is not None:
+            engine.gate, books.event_log = broker.gate, engine.event_log
+            if "engine" in books.state:
+                engine.restore(books.state["engine"])
+            if books.is_open:
+                engine.handle(Resumed(books.opened.toordinal(), books.told))
+            if books.is_open and self._settings != books.settings:
+                engine.handle(SettingsChanged())
+            if self._tell_engine() and books.is_open:
+                books.state["engine"] = engine.snapshot()
+
+    def _take_bar(self, first: float) -> bool:
+        """Whether a bar has come, of this stamp or later. Cerebro calls while it is idle, too."""
+        feeds = self._feeds.values()
+        stamps = [feed.lines.datetime[0] if len(feed) else 0.0 for feed in feeds]
+        if stamps == self._stamps or not any(stamps) or max(stamps) < first:
+            return False
+        self._stamps, self._now = stamps, max(stamps)
+        newest = [feed for feed, stamp in zip(feeds, stamps, strict=True) if stamp == self._now]
+        self._books.today = newest[0].datetime.date(0)
+        self._is_live = any(feed._laststatus == feed.LIVE for feed in newest)
+        return True
+
+    def _prepare(self) -> bool:
+        """Ask the broker whether the strategy can trade now, and if so, open the account."""
+        broker, books = self._broker, self._books
+        is_prepared = broker.prepare(self._intent())
+        if self._tell_engine() and not is_prepared:
+            self._enter_state()
+        if is_prepared:
+            if (intent := self._intent()) and books.is_open:
+                broker.events += filled_gaps(intent, books, self._streams)
+                self._tell_engine()
+            books.state["traded_through"] = self._now
+        return is_prepared
+
+    def _intent(self) -> Intent | None:
+        return self._engine and self._engine.intent()
+
+    def _tell_engine(self) -> bool:
+        """Pass on what the broker has found, and say whether there was anything."""
+        events, self._broker.events = self._broker.events, []
+        for event in events:
+            if self._engine is not None:
+                self._engine.handle(event)
+        return bool(events)
+
+    def _enter_state(self) -> None:
+        books = self._books
+        books.enter_event_log()
+        if books.is_open and self._broker.is_reconciled():
+            books.state["booked_through"] = self._now
+            if self._engine is not None:
+                books.state["engine"] = self._engine.snapshot()
+            self._broker.save(self._intent())
+
+    def _enter_settings(self) -> None:
+        if self._broker.is_reconciled():
+            self._books.enter_settings(self._settings)
