@@ -16,7 +16,7 @@ lint: .venv-test/installed
 	.venv-test/bin/ruff check
 	.venv-test/bin/ruff format --check
 	cd .venv-test && bin/mypy --config-file ../pyproject.toml -p mcesr_bt
-	cd .venv-test && bin/lint-imports --no-cache --config ../pyproject.toml
+	cd .venv-test && bin/lint-imports --no-cache ../pyproject.toml
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks

@@ -1,6 +1,5 @@
-"""What is installed, what is imported, and which way imports run."""
+"""What is installed, and what is imported."""
 
-import ast
 import os
 import shutil
 import subprocess
@@ -14,14 +13,6 @@ import mcesr_bt
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("mcesr_bt", "strategies", "analyzers")
-LAYERS = [
-    {"errors"},
-    {"portfolio"},
-    {"data", "trading"},
-    {"strategies", "analyzers"},
-    {"runs", "live", "report"},
-    {"cli"},
-]
 
 
 def installed_name(path):
@@ -75,7 +66,8 @@ def test_a_wheel_built_from_the_sdist_is_whole_and_runs_beside_a_users_strategie
             {"numpy", "pandas", "scipy", "backtrader", "cvxopt", "matplotlib"},
         ),
         (
-            "from mcesr_bt import *; import mcesr_bt.live, mcesr_bt.strategies, mcesr_bt.analyzers",
+            "from mcesr_bt import *; from mcesr_bt.live import *\n"
+            "from mcesr_bt.strategies import *; from mcesr_bt.analyzers import *",
             {"matplotlib", "alpaca", "dask", "distributed", "yfinance", "sklearn"},
         ),
     ],
@@ -85,20 +77,6 @@ def test_heavy_libraries_stay_unloaded(code, unwanted):
     loaded = python(["-c", f"{code}\nimport sys; print(*sys.modules)"]).splitlines()[-1].split()
     assert "mcesr_bt" in loaded
     assert not unwanted & set(loaded)
-
-
-def test_imports_run_one_way():
-    rank = {name: place for place, layer in enumerate(LAYERS) for name in layer}
-    upward = []
-    for name, path in SOURCE.items():
-        own = rank.get(name.split("/")[1].removesuffix(".py"))
-        if own is None or path.suffix != ".py":
-            continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            module = getattr(node, "module", None) or ""
-            if module.startswith("mcesr_bt.") and rank[module.split(".")[1]] > own:
-                upward.append((name, module))
-    assert upward == []
 
 
 def test_every_error_derives_from_one():

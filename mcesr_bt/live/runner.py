@@ -168,7 +168,7 @@ class Runner:
         return is_prepared
 
     def _intent(self) -> Intent | None:
-        return self._engine and self._engine.intent()
+        return None if self._engine is None else self._engine.intent()
 
     def _tell_engine(self) -> bool:
         """Pass on what the broker has found, and say whether there was anything."""

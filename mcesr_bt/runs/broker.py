@@ -38,7 +38,7 @@ class StockBroker(bt.brokers.BackBroker):
         else:
             self._get_value()
 
-    def notify(self, order: Any) -> None:
+    def notify(self, order: bt.Order) -> None:
         """Queue what `order.clone()` gives, without the slow `copy.copy`."""
         order.executed.markpending()
         clone = _copied(order)

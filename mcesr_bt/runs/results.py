@@ -104,7 +104,7 @@ class BacktestResult(Reportable):
     ) -> BacktestResult:
         """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
         ledger, started = ledger_of(finished), engine.event_log.started
-        curve = ledger.curve(started and started.toordinal())
+        curve = ledger.curve(started.toordinal() if started else None)
         sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
         params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key not in LIVE}
         return cls(

@@ -20,10 +20,9 @@ def check_schedule(name: str, value: Any) -> None:
 class Schedule:
     """Due on a period's first bar, every so many bars, or once. It stays due until it is done."""
 
-    def __init__(self, rebalance: Any) -> None:
-        self.period, self._every = (
-            (rebalance, 0) if isinstance(rebalance, str) else (None, rebalance)
-        )
+    def __init__(self, rebalance: str | int) -> None:
+        self.period = rebalance if isinstance(rebalance, str) else None
+        self._every = 0 if isinstance(rebalance, str) else rebalance
         self.last_day: int | None = None
         self._bars = 0  # since the last rebalance
         self._latest_bar = 0.0

@@ -14,13 +14,31 @@ import pandas as pd
 from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.data.periods import to_days, to_index
+from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.account.store import AccountStore
 from mcesr_bt.trading.valuation import weights_of
 
 Rows = list[dict[str, Any]]
 
+EXAMPLE = """
+>>> import backtrader as bt
+>>> from mcesr_bt import sample_prices
+>>> from mcesr_bt.live import LocalBroker, add_live_prices, read_account
+>>> from mcesr_bt.strategies import EqualWeightStrategy
+>>> for day in ("2015-06-30", "2015-07-31"):
+...     cerebro = bt.Cerebro()
+...     cerebro.broker = LocalBroker("paper.db")
+...     feeds = add_live_prices(cerebro, lambda: sample_prices()[["IBM", "MSFT"]], as_of=day)
+...     _ = cerebro.addstrategy(EqualWeightStrategy, lookback=36)
+...     _ = cerebro.run()
+>>> statement = read_account("paper.db")
+>>> sorted(statement.positions), statement.targets
+(['IBM', 'MSFT'], {'IBM': 0.5, 'MSFT': 0.5})
+"""
 
+
+@filled(example=EXAMPLE)
 @dataclasses.dataclass(frozen=True, repr=False)
 class Statement:
     """An account as last committed. Money is that of the prices, and sizes are signed shares.
@@ -40,6 +58,10 @@ class Statement:
         A dict for each, oldest first.
     settings
         Those of the latest run.
+
+    Examples
+    --------
+    $example
     """
 
     cash: float | None
@@ -55,6 +77,7 @@ class Statement:
 
     @classmethod
     def of(cls, store: AccountStore) -> Statement:
+        """What the `store` holds now."""
         positions = store.rows("positions", "size")
         days = sorted(_dated(store.rows("daily_values")), key=lambda row: row["date"])
         index = to_index([row["date"].toordinal() for row in days])
@@ -77,6 +100,7 @@ class Statement:
 
     @property
     def opened(self) -> dt.date | None:
+        """The date of the first value."""
         return self.values.index[0].date() if len(self.values) else None
 
     @property
@@ -86,6 +110,7 @@ class Statement:
 
     @property
     def value(self) -> float | None:
+        """Cash and holdings on `date`, in money."""
         return float(self.values.iloc[-1]) if len(self.values) else self.cash
 
     @property
@@ -101,6 +126,7 @@ class Statement:
 
     @property
     def open_orders(self) -> Rows:
+        """Those of `orders` that may still fill."""
         return [order for order in self.orders if order["status"] == "open"]
 
     @property
@@ -116,6 +142,7 @@ class Statement:
         return value_change(EquityCurve(to_days(self.values.index), self.growth.to_numpy()))
 
     def as_dict(self) -> dict[str, Any]:
+        """The attributes and the main properties, by name."""
         derived = ("opened", "date", "value", "value_change", "weights", "targets")
         return {name: getattr(self, name) for name in derived} | vars(self)
 
@@ -128,8 +155,28 @@ class Statement:
         )
 
 
+@filled(example=EXAMPLE)
 def read_account(path: str | os.PathLike[str]) -> Statement:
-    """The account in this file. It may be read while a run is using it."""
+    """The account in this file. It may be read while a run is using it.
+
+    Parameters
+    ----------
+    path
+        The account's SQLite file.
+
+    Returns
+    -------
+    Statement
+
+    Raises
+    ------
+    InputError
+        If there is no such file, or it is not an account that this release can read.
+
+    Examples
+    --------
+    $example
+    """
     with contextlib.closing(AccountStore.copy_of(path)) as store:
         if not store.path.exists():
             raise InputError(f"There is no account {path}. Check the path, or open one with live.")

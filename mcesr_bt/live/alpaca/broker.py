@@ -64,14 +64,14 @@ class AlpacaBroker(QueueingBroker):
     --------
     >>> import backtrader as bt
     >>> from mcesr_bt.live import add_live_prices
-    >>> from mcesr_bt.strategies import GMVStrategy
+    >>> from mcesr_bt.strategies import EqualWeightStrategy
     >>> cerebro = bt.Cerebro()
     >>> cerebro.broker = broker = AlpacaBroker("alpaca.db", capital=20_000)
     >>> feeds = add_live_prices(cerebro, broker.prices(["AAA", "BBB"]), once=True)
-    >>> _ = cerebro.addstrategy(GMVStrategy, lookback=26)
+    >>> _ = cerebro.addstrategy(EqualWeightStrategy, lookback=20, frequency="daily")
     >>> _ = cerebro.run()
-    >>> sorted(broker.statement.targets)
-    ['AAA', 'BBB']
+    >>> broker.statement.targets
+    {'AAA': 0.5, 'BBB': 0.5}
     """
 
     params: dict[str, Any] = {**defaults(ALPACA), "patience": 120.0}

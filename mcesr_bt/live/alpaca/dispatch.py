@@ -51,7 +51,7 @@ class QueueingBroker(PaperBroker):
     def getcash(self) -> float:
         return self.cash
 
-    def getvalue(self, datas: Any = None) -> float:
+    def getvalue(self, datas: list[bt.DataBase] | None = None) -> float:
         if datas:
             names = ((feed, self._names[id(feed)]) for feed in datas)
             return market_value((self.getposition(f).size, self._price(n)) for f, n in names)
@@ -59,19 +59,23 @@ class QueueingBroker(PaperBroker):
 
     get_cash, get_value = getcash, getvalue
 
-    def getposition(self, data: Any) -> Any:
+    def getposition(self, data: bt.DataBase) -> bt.Position:
         return self.positions[data]
 
-    def get_notification(self) -> Any:
+    def get_notification(self) -> bt.Order | None:
         return self.notifs.popleft() if self.notifs else None
 
-    def buy(self, owner: Any, data: Any, size: float, **options: Any) -> Any:
+    def buy(
+        self, owner: bt.Strategy, data: bt.DataBase, size: float, **options: object
+    ) -> bt.Order:
         return self._place(owner, data, abs(size), options)
 
-    def sell(self, owner: Any, data: Any, size: float, **options: Any) -> Any:
+    def sell(
+        self, owner: bt.Strategy, data: bt.DataBase, size: float, **options: object
+    ) -> bt.Order:
         return self._place(owner, data, -abs(size), options)
 
-    def cancel(self, order: Any) -> None:
+    def cancel(self, order: bt.Order) -> None:
         if order.ref in self._open:
             order, record = self._open[order.ref]
             record.details["cancel"] = True

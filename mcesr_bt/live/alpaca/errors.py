@@ -6,7 +6,15 @@ from mcesr_bt.errors import McesrError
 
 
 class BrokerError(McesrError):
-    """A call to the broker failed. `status` is the HTTP status, where a reply gave one."""
+    """A call to the broker failed.
+
+    Parameters
+    ----------
+    message
+        The cause, and the remedy.
+    status
+        The HTTP status, where a reply gave one.
+    """
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)

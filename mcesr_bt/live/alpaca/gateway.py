@@ -38,10 +38,25 @@ class Gateway:
 
     Parameters
     ----------
-    trading_url, data_url : Alpaca's paper and data hosts, or loopback; all else is refused.
-        They default to APCA_API_BASE_URL and APCA_API_DATA_URL, and then to Alpaca's hosts.
-    feed : "sip" for all US exchanges, 15 minutes late, or "iex" for that one exchange.
-    pacing : timeouts and pauses; by default `Pacing.from_env()`.
+    trading_url, data_url
+        Alpaca's paper and data hosts, or loopback; all else is refused. They default to
+        APCA_API_BASE_URL and APCA_API_DATA_URL, and then to Alpaca's hosts.
+    feed
+        "sip" for all US exchanges, 15 minutes late, or "iex" for that one exchange.
+    pacing
+        Timeouts and pauses; by default `Pacing.from_env()`.
+
+    Raises
+    ------
+    InputError
+        For missing keys, or an address that is not for paper trading.
+
+    Examples
+    --------
+    >>> gateway = Gateway()
+    >>> gateway.daily_closes(["AAA", "BBB"], "2024-04-01").columns.tolist()
+    ['AAA', 'BBB']
+    >>> gateway.close()
     """
 
     def __init__(
@@ -93,9 +108,12 @@ class Gateway:
 
         Raises
         ------
-        OrderRefusedError : no order exists under this id.
-        OrderUnknownError : one may exist. Repeat the call later, with the same id.
-        BrokerError : the id belongs to an order with another symbol or size.
+        OrderRefusedError
+            No order exists under this id.
+        OrderUnknownError
+            One may exist. Repeat the call later, with the same id.
+        BrokerError
+            The id belongs to an order with another symbol or size.
         """
         return orders.submit(self._trading, self.pacing, client_id, symbol, qty)
 

@@ -20,11 +20,23 @@ class Pacing:
 
     Attributes
     ----------
-    timeout : seconds of silence after which a request is given up.
-    attempts : tries of one call, the first included.
-    backoff : seconds before the second try. Each later pause is twice the last, up to a minute.
-    per_minute : the most requests in any 60 seconds. Alpaca allows 200.
-    sleep, monotonic : the passing of time, in seconds.
+    timeout
+        Seconds of silence after which a request is given up.
+    attempts
+        Tries of one call, the first included.
+    backoff
+        Seconds before the second try. Each later pause is twice the last, up to a minute.
+    per_minute
+        The most requests in any 60 seconds. Alpaca allows 200.
+    sleep, monotonic
+        Functions that wait and that tell the time, in seconds.
+
+    Examples
+    --------
+    >>> pauses = []
+    >>> tries = list(Pacing(attempts=4, sleep=pauses.append).tries())
+    >>> pauses
+    [1.0, 2.0, 4.0]
     """
 
     timeout: float = 10.0

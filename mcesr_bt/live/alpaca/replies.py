@@ -6,6 +6,7 @@ A reply with a missing or senseless field raises here, and is never patched with
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,25 @@ FINAL_STATUSES = frozenset({"filled", "canceled", "expired", "rejected", "replac
 
 @dataclass(frozen=True)
 class Account:
-    """The whole account. `blocked` means that it takes no orders, for whatever reason."""
+    """The whole account.
+
+    Attributes
+    ----------
+    id
+        Alpaca's own.
+    cash, equity, buying_power
+        In dollars.
+    shorting_enabled
+        Whether it may sell short.
+    blocked
+        Whether it takes no orders, for whatever reason.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> Gateway().account().cash
+    100000.0
+    """
 
     id: str
     cash: float
@@ -27,7 +46,8 @@ class Account:
     blocked: bool
 
     @classmethod
-    def read(cls, row: Any) -> Account:
+    def read(cls, row: Mapping[str, Any]) -> Account:
+        """From a `row` of Alpaca's JSON."""
         blocks = ("account_blocked", "trading_blocked", "trade_suspended_by_user")
         return cls(
             id=row["id"],
@@ -41,7 +61,23 @@ class Account:
 
 @dataclass(frozen=True)
 class Position:
-    """A holding. `qty` is negative for a short. `price` is None where Alpaca has no current one."""
+    """A holding.
+
+    Attributes
+    ----------
+    symbol, qty
+        The asset, and its shares, which are negative for a short.
+    price, entry_price
+        In dollars a share: now, or None if Alpaca has none, and on average when it was opened.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> gateway = Gateway()
+    >>> order = gateway.submit("first", "AAA", 3)
+    >>> gateway.positions()["AAA"].qty
+    3.0
+    """
 
     symbol: str
     qty: float
@@ -49,7 +85,8 @@ class Position:
     entry_price: float
 
     @classmethod
-    def read(cls, row: Any) -> Position:
+    def read(cls, row: Mapping[str, Any]) -> Position:
+        """From a `row` of Alpaca's JSON."""
         return cls(
             symbol=row["symbol"],
             qty={"long": 1, "short": -1}[row["side"]] * abs(_number(row["qty"])),
@@ -60,7 +97,21 @@ class Position:
 
 @dataclass(frozen=True)
 class Asset:
-    """What may be done with a symbol. One that is hard to borrow does not count as shortable."""
+    """What may be done with a symbol.
+
+    Attributes
+    ----------
+    symbol
+        As Alpaca spells it.
+    tradable, shortable, fractionable
+        What Alpaca allows. An asset that is hard to borrow does not count as shortable.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> Gateway().asset("AAA").tradable
+    True
+    """
 
     symbol: str
     tradable: bool
@@ -68,7 +119,8 @@ class Asset:
     fractionable: bool
 
     @classmethod
-    def read(cls, row: Any) -> Asset:
+    def read(cls, row: Mapping[str, Any]) -> Asset:
+        """From a `row` of Alpaca's JSON."""
         hard = row.get("borrow_status") == "hard_to_borrow" or row.get("easy_to_borrow") is False
         return cls(
             symbol=row["symbol"],
@@ -80,7 +132,22 @@ class Asset:
 
 @dataclass(frozen=True)
 class Clock:
-    """The server's time, and the state of the market."""
+    """The server's time, and the state of the market.
+
+    Attributes
+    ----------
+    now, next_open, next_close
+        In New York's time zone.
+    is_open
+        Whether the regular session is under way.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> clock = Gateway().clock()
+    >>> clock.now < clock.next_close
+    True
+    """
 
     now: pd.Timestamp
     is_open: bool
@@ -88,7 +155,8 @@ class Clock:
     next_close: pd.Timestamp
 
     @classmethod
-    def read(cls, row: Any) -> Clock:
+    def read(cls, row: Mapping[str, Any]) -> Clock:
+        """From a `row` of Alpaca's JSON."""
         return cls(
             now=_time(row["timestamp"]),
             is_open=row["is_open"] is True,
@@ -99,10 +167,25 @@ class Clock:
 
 @dataclass(frozen=True)
 class Order:
-    """An order as it stood when it was read. `qty` and `filled` are negative for a sell.
+    """An order as it stood when it was read.
 
-    `filled` and its average `price` cover all fills so far; an order that ended as canceled or
-    expired may have some. `qty` is None only for an order placed elsewhere, in dollars.
+    Attributes
+    ----------
+    id, client_id
+        Alpaca's name for it, and ours.
+    symbol, side, status
+        In Alpaca's words.
+    qty
+        Shares, negative for a sale. It is None for an order placed elsewhere, in dollars.
+    filled, price, filled_at
+        The shares filled so far, their average price in dollars, and the time of the last.
+        An order that ended as canceled or expired may have some.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> Gateway().submit("first", "AAA", 3).side
+    'buy'
     """
 
     id: str
@@ -121,7 +204,8 @@ class Order:
         return self.status in FINAL_STATUSES
 
     @classmethod
-    def read(cls, row: Any) -> Order:
+    def read(cls, row: Mapping[str, Any]) -> Order:
+        """From a `row` of Alpaca's JSON."""
         # An options spread placed elsewhere has no side or symbol of its own.
         spread = row.get("order_class") == "mleg"
         sign = 1 if spread else {"buy": 1, "sell": -1}[row["side"]]
@@ -141,13 +225,28 @@ class Order:
 
 @dataclass(frozen=True)
 class Trade:
-    """The market's last trade in a symbol, at its real, unadjusted price."""
+    """The market's last trade in a symbol.
+
+    Attributes
+    ----------
+    price
+        In dollars, not adjusted for splits or dividends.
+    time
+        In New York's time zone.
+
+    Examples
+    --------
+    >>> from mcesr_bt.live.alpaca import Gateway
+    >>> Gateway().latest_prices(["AAA"])["AAA"].price
+    100.0
+    """
 
     price: float
     time: pd.Timestamp
 
     @classmethod
-    def read(cls, row: Any) -> Trade:
+    def read(cls, row: Mapping[str, Any]) -> Trade:
+        """From a `row` of Alpaca's JSON."""
         return cls(_price(row["p"]), _time(row["t"]))
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import functools
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import backtrader as bt
+import pandas as pd
 
 from mcesr_bt.data.download import download_prices
 from mcesr_bt.data.feed import TIMEFRAMES
@@ -16,6 +19,8 @@ from mcesr_bt.live.prices.files import GrowingFiles
 from mcesr_bt.live.prices.source import Source
 from mcesr_bt.live.prices.stream import Stream
 
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
 FILE_POLL, OTHER_POLL = 2.0, 60.0  # seconds
 
 
@@ -23,11 +28,28 @@ class LiveFeed(bt.feed.DataBase):
     """One asset's finished bars, as `add_live_prices` makes it. Open, high and low are the close.
 
     It is LIVE on the newest bar, and DELAYED on all earlier ones and while the prices are stale.
+
+    Parameters
+    ----------
+    stream
+        What hands it the bars, and those of the other assets.
+    qcheck : default 0.2
+        Seconds to sleep in each round of Cerebro's loop while no bar is due.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> cerebro = bt.Cerebro()
+    >>> feed, *others = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
+    >>> _ = cerebro.run()
+    >>> feed.islive(), feed.stale
+    (True, None)
     """
 
     params: dict[str, Any] = {"qcheck": 0.2}
 
-    def __init__(self, stream: Stream, **params: Any) -> None:
+    def __init__(self, stream: Stream, **params: object) -> None:
         self.stream = stream
         stream.feeds.append(self)
 
@@ -50,6 +72,7 @@ class LiveFeed(bt.feed.DataBase):
         self.put_notification(self.DELAYED)
 
     def receive(self, day: int, close: float, is_history: bool) -> None:
+        """Take the stream's next bar: the ordinal `day`, its `close`, and if it `is_history`."""
         self.put_notification(self.DELAYED if is_history else self.LIVE)
         self._bar = None if math.isnan(close) else (day, close)
 
@@ -66,11 +89,11 @@ class LiveFeed(bt.feed.DataBase):
 
 def add_live_prices(
     cerebro: bt.Cerebro,
-    source: Any = None,
+    source: Paths | Callable[[], pd.DataFrame] | None = None,
     *,
     tickers: str | Iterable[str] | None = None,
     once: bool = False,
-    as_of: Any = None,
+    as_of: dt.date | str | None = None,
     max_age: int | None = None,
     wait: float = 60.0,
     poll: float | None = None,
@@ -79,6 +102,8 @@ def add_live_prices(
 
     Parameters
     ----------
+    cerebro
+        The run to add them to.
     source
         Files that grow, as `read_prices` takes them, or a function that returns a price table.
     tickers
@@ -93,6 +118,25 @@ def add_live_prices(
         Seconds to wait for the assets that the newest date lacks.
     poll
         Seconds between readings: 2 for files, and otherwise 60.
+
+    Returns
+    -------
+    list of LiveFeed
+
+    Raises
+    ------
+    InputError
+        Unless exactly one of `source` and `tickers` is given.
+    DataError
+        If the first reading gives no usable prices.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> sample_prices()[["IBM", "MSFT"]].to_csv("closes.csv")
+    >>> len(add_live_prices(bt.Cerebro(), "closes.csv", once=True))
+    2
     """
     if (source is None) == (tickers is None):
         raise InputError("Give add_live_prices either a source or tickers.")
