@@ -5,6 +5,7 @@ import pytest
 
 from mcesr_bt import DataError, InputError, backtest
 from mcesr_bt.live import LocalBroker, add_live_prices, read_account
+from mcesr_bt.live.broker import PaperBroker
 from mcesr_bt.runs.catalogue import class_of
 from tests.live.accounts import Fixed, dump, ending_yesterday, fills, messages, run, run_day
 from tests.markets import ragged_prices, random_prices, table
@@ -248,3 +249,11 @@ def test_analyzers_see_no_jump_when_the_account_is_taken_up(path):
 def test_bad_settings_are_refused(path, settings):
     with pytest.raises(InputError):
         LocalBroker(path, **settings)
+
+
+def test_a_broker_that_lacks_a_method_cannot_be_made(tmp_path):
+    class Unfinished(PaperBroker):
+        pass
+
+    with pytest.raises(TypeError, match="book_bar"):
+        Unfinished(tmp_path / "account.db")

@@ -1,10 +1,13 @@
+import pickle
+
 import backtrader as bt
 import numpy as np
 import pandas as pd
 import pytest
 
-from mcesr_bt import InputError, estimate, gmv
+from mcesr_bt import InputError, backtest, estimate, gmv, tangent
 from mcesr_bt.strategies import GMVStrategy, RebalancingStrategy
+from mcesr_bt.trading.engine import engine_of
 from tests.markets import Run, cerebro_with, random_prices, rule, table
 
 FLAT = table(A=[100] * 6, B=[50] * 6, C=[20] * 6)
@@ -90,3 +93,38 @@ def test_a_subclass_may_have_indicators_and_hooks_of_its_own():
     seen = pd.DataFrame.from_dict(run.strategy.seen, orient="index").sort_index()
     np.testing.assert_allclose(seen, prices.rolling(15).mean().iloc[14:])
     assert len(run.positions) == 3
+
+
+def test_a_rule_can_do_in_public_what_the_built_in_ones_do():
+    prices = random_prices(3, 40)
+    rates = pd.Series([0.01, 0.04, 0.02], prices.index[[0, 5, 15]])
+
+    class Careful(RebalancingStrategy):
+        def target_weights(self, returns):
+            self.seen = self.decision_date(), self.rate_range(), self.rate_range(window=False)
+            self.broken = self.broken_limits(pd.Series([0.9, 0.1, 0.0], returns.columns))
+            self.record_status("careful", "Half stays in cash.")
+            return {"A": 0.5}
+
+    params = {"lookback": 20, "frequency": "daily", "rebalance": "once", "max_weight": 0.5}
+    run = Run(cerebro_with(prices), Careful, rates=rates, **params)
+    assert run.strategy.seen == (prices.index[20].date(), (0.01, 0.04), (0.02, 0.02))
+    assert "max_weight" in run.strategy.broken[0]
+    assert run.statuses == ["careful"]
+    assert [event["message"] for event in run.of_kind("careful")] == ["Half stays in cash."]
+
+
+def test_a_result_carries_the_estimates_that_the_rule_used():
+    class Optimist(RebalancingStrategy):
+        def target_weights(self, returns):
+            return tangent(returns.mean() + 0.01, returns.cov())
+
+    window = backtest(random_prices(3, 60), Optimist, lookback=20, frequency="daily").last_window
+    assert window.estimates[0].tolist() == pytest.approx((window.returns.mean() + 0.01).tolist())
+
+
+def test_a_finished_strategy_pickles_with_its_engine():
+    run = Run(cerebro_with(random_prices(3, 60)), GMVStrategy, lookback=20, frequency="daily")
+    copy = pickle.loads(pickle.dumps(engine_of(run.strategy)))
+    assert copy.snapshot() == engine_of(run.strategy).snapshot()
+    assert copy.event_log.decisions == run.decisions

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from mcesr_bt import DataError, PriceFeed
+from mcesr_bt import DataError, PriceFeed, backtest
 from mcesr_bt.analyzers import Performance
 from mcesr_bt.strategies import EqualWeightStrategy, GMVStrategy, MCESRStrategy
 from tests.markets import Run, bars, cerebro_with, ragged_prices, random_prices, rule, table
@@ -353,3 +353,13 @@ def test_holidays_in_a_short_window_do_not_change_the_periods_in_a_year(
 
     Run(cerebro_with(prices), Notes, lookback=2, frequency=frequency, rebalance=1)
     assert Notes.seen == {per_year}
+
+
+def test_the_window_and_the_figures_count_the_same_bars_in_a_year():
+    prices = random_prices(bars=520)
+    prices = prices[prices.index.day_of_week.isin([0, 2, 4])]
+    result = backtest(prices, "equal", lookback=150, frequency="daily")
+    assert result.last_window.periods_per_year == pytest.approx(3 * 52.18, rel=0.01)
+    assert (result.stats["volatility"] / result.returns.std()) ** 2 == pytest.approx(
+        156.5, rel=0.01
+    )
