@@ -1,4 +1,4 @@
-"""Every error that the package raises, and the checks that word the common ones."""
+"""Every error that the package raises, and the checks that raise the common ones."""
 
 from __future__ import annotations
 
@@ -21,31 +21,40 @@ __all__ = [
 
 
 class McesrError(Exception):
-    """Base of every error of the package."""
+    """The base class of every error that the package raises."""
 
 
 class InputError(McesrError, ValueError):
-    """An argument or param that cannot be used as it is."""
+    """An argument or param has an unusable value. The message names the remedy."""
 
 
 class DataError(InputError):
-    """Prices or rates that cannot be read, or cannot be trusted."""
+    """Prices or rates cannot be read, are ambiguous, or do not cover the dates needed."""
 
 
 class SingularCovarianceError(InputError):
-    """A covariance matrix with no inverse."""
+    """A covariance matrix has no inverse, or is not positive definite."""
 
 
 class LimitsError(InputError):
-    """Limits on the weights that no fully invested portfolio meets."""
+    """No fully invested portfolio meets the limits on the weights."""
 
 
 class SolverError(McesrError):
-    """No answer passed the optimality conditions."""
+    """The solver found no solution that passes the optimality conditions."""
 
 
 class NoTangencyError(McesrError, ValueError):
-    """No tangent portfolio exists at `rate`; the usable rates end at `limit`."""
+    """No tangent portfolio exists at a risk-free rate, because the rate is too high.
+
+    Parameters
+    ----------
+    message
+        The text of the error.
+    rate, limit
+        The rate that was asked for, and the one at which the usable rates end. Both are kept as
+        attributes. They are in the units of the mean, or annual decimals if a strategy raised it.
+    """
 
     def __init__(self, message: str, rate: float, limit: float) -> None:
         super().__init__(message)
@@ -68,7 +77,9 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     raise InputError(f"Unknown {name} {value!r}.{hint} Choose from: {listing(options, 25)}.")
 
 
-def check_number(name: str, value: Any, low: float = -math.inf, below: float = math.inf) -> float:
+def check_number(
+    name: str, value: object, low: float = -math.inf, below: float = math.inf
+) -> float:
     """The value as a float, if it is a finite number in [low, below)."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, not {value!r}.")
@@ -78,14 +89,14 @@ def check_number(name: str, value: Any, low: float = -math.inf, below: float = m
     return float(value)
 
 
-def check_count(name: str, value: Any, least: int) -> int:
+def check_count(name: str, value: object, least: int) -> int:
     """The value as an int, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     return int(value)
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     """The value as a bool. Text is refused, because "no" would count as true."""
     if value not in (True, False):
         raise InputError(f"{name} must be True or False, not {value!r}.")

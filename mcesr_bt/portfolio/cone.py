@@ -1,9 +1,9 @@
-"""The lifted problem, solved exactly once it is known which limits bind.
+"""The maximum Sharpe ratio problem, solved exactly once it is known which limits bind.
 
 Maximizing the Sharpe ratio at rate r is minimizing z'Qz / 2 - (mean - r)'z over the cone of
 allowed holdings z. While the same limits bind, z and the multipliers are linear in r, and the
-tangent portfolios lie on one hyperbola: a `Piece`. With no limits there is only one piece, and
-it is the paper's closed form.
+tangent portfolios lie on one hyperbola: a `Segment`. With no limits there is only one segment, and
+it is the article's closed form.
 """
 
 from __future__ import annotations
@@ -30,10 +30,10 @@ def at_rate(linear: Array, rate: float) -> Array:
 
 
 @dataclass(slots=True)
-class Piece:
+class Segment:
     """The tangent portfolios for one set of binding limits."""
 
-    tight: Mask  # which limits bind: each z >= 0, then each row
+    active: Mask  # which limits bind: each z >= 0, then each row
     conditions: Array  # per limit, its multiplier if it binds and its slack if not
     free: NDArray[np.intp]
     holdings: Array  # z[free]
@@ -43,22 +43,22 @@ class Piece:
     unit: float  # the size of the means
 
     def violations(self, rate: float, tolerance: float = TOLERANCE) -> Mask:
-        """The optimality conditions that fail at this rate. None does if the piece is right."""
-        # Slacks are holdings and multipliers are means. Beside a near-riskless asset the one
-        # dwarfs the other, so each has its own margin.
+        """The optimality conditions that fail at this rate. None does if the segment is right."""
+        # Slacks are on the scale of holdings, and multipliers on that of means. With a nearly
+        # riskless asset the scales are far apart, so each has its own tolerance.
         slack = tolerance * blas.dasum(at_rate(self.holdings, rate))
         multiplier = tolerance
         if rate != GMV_RATE:
             multiplier *= self.unit + abs(rate)
             slack += ROUNDING * (self.unit + abs(rate)) * blas.dasum(self.holdings[:, 0])
-        return at_rate(self.conditions, rate) < np.where(self.tight, -multiplier, -slack)
+        return at_rate(self.conditions, rate) < np.where(self.active, -multiplier, -slack)
 
     def sharpe(self, rate: float) -> float:
         """The best Sharpe ratio at this rate, h(rate)."""
         return math.hypot((self.apex - rate) / self.floor, self.slope)
 
     def integrals(self, start: float, end: float) -> tuple[float, float]:
-        """The integrals of 1 / h and r / h, in a form that survives one asset or a short span."""
+        """The integrals of 1 / h and r / h, in a form stable for one asset or a short span."""
         far, near = (self.apex - start) / self.floor, (self.apex - end) / self.floor
         width = (end - start) / self.floor
         sharpe_at_end = self.sharpe(end)
@@ -84,15 +84,15 @@ class Cone:
         linear[1] = moments.mean
         self.linear = np.ascontiguousarray(region.lift(linear).T)
 
-    def piece(self, tight: Mask) -> Piece | None:
+    def segment(self, active: Mask) -> Segment | None:
         """The solution if exactly these limits bind, or None if they do not determine one."""
-        free = (~tight[: self.size]).nonzero()[0]
+        free = (~active[: self.size]).nonzero()[0]
         if not free.size:
             return None
         band, linear = self.quadratic.take(free, 0), self.linear.take(free, 0)
         block = band.take(free, 1)
         if self.region.labels:
-            solved = self._solve_with_rows(tight[self.size :], free, band, block, linear)
+            solved = self._solve_with_rows(active[self.size :], free, band, block, linear)
             if solved is None:
                 return None
             holdings, conditions = solved
@@ -102,8 +102,8 @@ class Cone:
                 return None
             conditions = band.T.dot(holdings) - self.linear
         if self.region.split:
-            # The side of an asset that is not held has a multiplier that the other conditions
-            # keep from going negative. It can be so small that only its rounding would count.
+            # If an asset is held long, the other conditions imply that its short part's multiplier
+            # is not negative, and the reverse. Rounding could make it seem so, so it is set to 0.
             conditions[(free + self.size // 2) % self.size] = 0.0
         conditions[free] = holdings if self.region.signed else 0.0
 
@@ -111,14 +111,14 @@ class Cone:
         if not b > TOLERANCE:
             return None
         apex, floor = c / b, math.sqrt(self.variance / b)
-        # From the holdings at the apex, as a - c^2 / b cancels when the means are close.
+        # The textbook's a - c^2 / b loses digits when the means are close, and this form does not.
         tilt = holdings.dot((-apex, 1.0))
         slope = math.sqrt(max(tilt.dot(block).dot(tilt), 0.0) / self.variance)
-        if slope < FLAT or len(tight) - np.count_nonzero(tight) == len(self.region.labels) + 1:
-            # A corner. Its slacks all vanish at the apex, and rounding must not pick a first.
+        if slope < FLAT or len(active) - np.count_nonzero(active) == len(self.region.labels) + 1:
+            # A corner portfolio. Make its slacks all reach 0 at the apex, despite rounding.
             slope = 0.0
-            conditions[~tight, 1] = apex * conditions[~tight, 0]
-        return Piece(tight, conditions, free, holdings, apex, floor, slope, self.unit)
+            conditions[~active, 1] = apex * conditions[~active, 0]
+        return Segment(active, conditions, free, holdings, apex, floor, slope, self.unit)
 
     def _solve_with_rows(
         self, binding: Mask, free: NDArray[np.intp], band: Array, block: Array, linear: Array
@@ -138,19 +138,19 @@ class Cone:
         slack[binding] = multipliers
         return holdings, np.vstack([band.T @ holdings - self.linear - rows.T @ multipliers, slack])
 
-    def holdings(self, piece: Piece, rate: float) -> Array:
+    def holdings(self, segment: Segment, rate: float) -> Array:
         """All of z at this rate, up to a positive factor."""
         holdings = np.zeros(self.size)
         # At a corner the rate only scales z, down to rounding noise near the apex.
-        holdings[piece.free] = at_rate(piece.holdings, rate if piece.slope else GMV_RATE)
+        holdings[segment.free] = at_rate(segment.holdings, rate if segment.slope else GMV_RATE)
         return holdings
 
 
 def _split(cov: Array) -> Array:
     """The variance as a positive definite form in the long and the short parts.
 
-    The plain form is singular, as both parts of an asset can grow together. A small charge on
-    their product mends that and moves no optimum, where one of the two is always zero.
+    The plain form is singular, as both parts of an asset can grow together. A small penalty on
+    their product fixes that. It moves no optimum, because there one of the two is always zero.
     """
     risk = np.sqrt(cov.diagonal())
     least = np.linalg.eigvalsh(cov / np.outer(risk, risk))[0]

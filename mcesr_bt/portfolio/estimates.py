@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import InputError, LimitsError, SingularCovarianceError, check_choice, listing
-from mcesr_bt.portfolio.moments import Array, Mask, Moments, as_floats, check_unique
+from mcesr_bt.portfolio.moments import Array, Mask, Matrix, Moments, as_floats, check_unique
+
+
+class SklearnEstimator(Protocol):
+    """`fit` takes an array of returns, and returns an object with a `covariance_`."""
+
+    def fit(self, returns: Array, /) -> Any: ...
+
+
+Estimator: TypeAlias = "str | Callable[[pd.DataFrame], Matrix] | SklearnEstimator"
 
 
 def sample(returns: Array) -> Array:
-    """The sample covariance, with n - 1."""
+    """The sample covariance, with the divisor n - 1."""
     centred = returns - returns.mean(axis=0)
     return centred.T @ centred / (len(returns) - 1)
 
@@ -31,7 +40,7 @@ def constant_correlation(returns: Array) -> Array:
 
 
 def ledoit_wolf(returns: Array) -> Array:
-    """Ledoit and Wolf's (2004) shrinkage towards a multiple of the identity, with n."""
+    """Ledoit and Wolf's (2004) shrinkage towards a multiple of the identity, with the divisor n."""
     count, assets = returns.shape
     centred = returns - returns.mean(axis=0)
     cov = centred.T @ centred / count
@@ -63,16 +72,28 @@ def check_estimator(name: str, covariance: Any) -> None:
         check_choice(name, covariance, ESTIMATORS)
 
 
-def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.DataFrame]:
+def estimate(returns: Matrix, covariance: Estimator = "sample") -> tuple[pd.Series, pd.DataFrame]:
     """The mean and covariance of returns, per period and in the returns' own units.
 
     Parameters
     ----------
     returns
-        A row per period and a column per asset, with nothing missing.
+        A row per period and a column per asset: at least two rows, with nothing missing.
     covariance
         "sample", "constant-correlation" or "ledoit-wolf"; a function from a DataFrame of
         returns to a matrix; or a scikit-learn covariance estimator.
+
+    Returns
+    -------
+    mean : Series
+    cov : DataFrame
+        Both are labelled by the columns of `returns`, or from 0 for an array.
+
+    Raises
+    ------
+    InputError
+        For missing or non-numeric returns, repeated names, an unknown estimator, or an estimator
+        whose result does not fit the assets.
 
     Examples
     --------
@@ -104,7 +125,7 @@ def estimate(returns: Any, covariance: Any = "sample") -> tuple[pd.Series, pd.Da
 
 
 def usable_estimates(
-    returns: pd.DataFrame, covariance: Any = "sample"
+    returns: pd.DataFrame, covariance: Estimator = "sample"
 ) -> tuple[pd.Series, pd.DataFrame, dict[str, str]]:
     """Like `estimate`, but it leaves out constant prices and shrinks a singular covariance.
 
@@ -131,7 +152,7 @@ def usable_estimates(
 def _custom(estimator: Any, returns: pd.DataFrame) -> Array:
     names = returns.columns
     if hasattr(estimator, "fit"):
-        # A copy, so that no window's fit reaches another window or run.
+        # A copy, so that what it learns from one window cannot affect another window or run.
         cov = copy.deepcopy(estimator).fit(returns.to_numpy()).covariance_
     else:
         cov = estimator(returns)

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import check_count, check_number
-from mcesr_bt.portfolio.cone import Piece
+from mcesr_bt.portfolio.cone import Segment
+from mcesr_bt.portfolio.docstrings import documented
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
+from mcesr_bt.portfolio.moments import Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.portfolio.portfolios import Portfolio
 
@@ -18,18 +20,43 @@ if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
+@documented
 def frontier(
-    mean: Any,
-    cov: Any,
+    mean: Vector,
+    cov: Matrix,
     *,
     points: int = 100,
     max_return: float | None = None,
     **limits: Unpack[LimitKeywords],
 ) -> pd.DataFrame:
-    """The columns `expected_return` and `volatility` along the efficient frontier.
+    """Points along the efficient frontier, from the GMV portfolio upwards.
 
-    It runs from the GMV portfolio to `max_return`, in the units of `mean`, or to the highest
-    attainable mean. An endless frontier stops, by default, at three times the GMV volatility.
+    Parameters
+    ----------
+    $moments
+    points
+        How many points, at least 2. Their means are evenly spaced.
+    max_return
+        The mean at which to stop, in the units of `mean`. By default it is the highest attainable
+        one or, if there is none, that at about three times the GMV portfolio's volatility.
+    $limits
+
+    Returns
+    -------
+    DataFrame
+        A row per point, with `expected_return` and `volatility` in the units of `mean`.
+
+    Raises
+    ------
+    $errors
+
+    Examples
+    --------
+    >>> frontier([0.1, 0.2], [[0.01, 0], [0, 0.04]], points=3).round(3)
+       expected_return  volatility
+    0             0.12       0.089
+    1             0.16       0.126
+    2             0.20       0.200
     """
     optimizer = Optimizer(mean, cov, Limits(**limits))
     path = optimizer.whole_path()
@@ -40,51 +67,123 @@ def frontier(
         top = last.apex + last.slope * math.sqrt(max(9 * path[0][2].floor ** 2 - last.floor**2, 0))
     bottom = optimizer.gmv_mean
     targets = np.linspace(bottom, max(top, bottom), check_count("points", points, 2))
-    # A corner of the allowed region is one point, which the pieces beside it share.
+    # A segment with no slope is a single corner portfolio, which the next segment includes.
     arcs = [(_mean_at(p, end), p) for _, end, p in path if p.slope] or [(top, last)]
     risks = []
     for target in targets:
-        piece = next((p for end, p in arcs if target <= end), arcs[-1][1])
-        rise = (target - piece.apex) / piece.slope if piece.slope else 0.0
-        risks.append(math.hypot(piece.floor, rise))
+        segment = next((p for end, p in arcs if target <= end), arcs[-1][1])
+        rise = (target - segment.apex) / segment.slope if segment.slope else 0.0
+        risks.append(math.hypot(segment.floor, rise))
     return pd.DataFrame({"expected_return": targets, "volatility": risks})
 
 
-def _mean_at(piece: Piece, rate: float) -> float:
-    if rate >= piece.apex:
+def _mean_at(segment: Segment, rate: float) -> float:
+    if rate >= segment.apex:
         return math.inf
-    return piece.apex + (piece.slope * piece.floor) ** 2 / (piece.apex - rate)
+    return segment.apex + (segment.slope * segment.floor) ** 2 / (segment.apex - rate)
 
 
-def asymptote(mean: Any, cov: Any) -> tuple[float, float]:
-    """The line that the frontier with short sales approaches, as (intercept, slope).
+@documented
+def asymptote(mean: Vector, cov: Matrix) -> tuple[float, float]:
+    """The line that the efficient frontier approaches when short sales are unlimited.
 
-    The intercept is the GMV portfolio's mean, and the slope is mean per unit of volatility.
+    Parameters
+    ----------
+    $moments
+
+    Returns
+    -------
+    intercept : float
+        The GMV portfolio's mean, in the units of `mean`.
+    slope : float
+        Mean per unit of volatility.
+
+    Raises
+    ------
+    InputError
+        For a bad argument. It is a `SingularCovarianceError` if `cov` has no inverse.
+
+    Examples
+    --------
+    >>> [round(x, 3) for x in asymptote([0.1, 0.2], [[0.01, 0], [0, 0.04]])]
+    [0.12, 0.447]
     """
-    piece = Optimizer(mean, cov, Limits(allow_short=True)).whole_path()[0][2]
-    return piece.apex, piece.slope
+    segment = Optimizer(mean, cov, Limits(allow_short=True)).whole_path()[0][2]
+    return segment.apex, segment.slope
 
 
+@documented
 def cross_efficiency(
-    weights: Any, mean: Any, cov: Any, rf: float, **limits: Unpack[LimitKeywords]
+    weights: Portfolio | Vector,
+    mean: Vector,
+    cov: Matrix,
+    rf: float,
+    **limits: Unpack[LimitKeywords],
 ) -> float:
-    """A portfolio's Sharpe ratio at the rate `rf` over the best that the limits allow there.
+    """A portfolio's Sharpe ratio at one rate, over the highest that the limits allow there.
 
-    `weights` is a `Portfolio`, a Series, a mapping or an array. `rf` is in the units of `mean`;
-    pass another portfolio's `rate` to see this one through its eyes.
+    Parameters
+    ----------
+    $weights
+    $moments
+    rf
+        The risk-free rate, in the units of `mean`. To evaluate these weights against another
+        tangent portfolio, pass that portfolio's `rate`.
+    $limits
+
+    Returns
+    -------
+    float
+        1 for the tangent portfolio at `rf`, and less for any other that meets the limits.
+
+    Raises
+    ------
+    NoTangencyError
+        If no tangent portfolio exists at `rf`.
+    $errors
+
+    Examples
+    --------
+    >>> round(cross_efficiency([0.5, 0.5], [0.2, 0.4], [[1, 0], [0, 1]], rf=0.1), 4)
+    0.8944
     """
     return average_cross_efficiency(weights, mean, cov, check_number("rf", rf), rf, **limits)
 
 
+@documented
 def average_cross_efficiency(
-    weights: Any,
-    mean: Any,
-    cov: Any,
+    weights: Portfolio | Vector,
+    mean: Vector,
+    cov: Matrix,
     rf_min: float = 0.0,
     rf_max: float | None = None,
     **limits: Unpack[LimitKeywords],
 ) -> float:
-    """The average of `cross_efficiency` over [rf_min, rf_max]: the score that MCESR maximizes."""
+    """The average of `cross_efficiency` over an interval of rates, which `mcesr` maximizes.
+
+    Parameters
+    ----------
+    $weights
+    $moments
+    $interval
+    $limits
+
+    Returns
+    -------
+    float
+        At most 1, for weights that meet the limits.
+
+    Raises
+    ------
+    NoTangencyError
+        As `mcesr` does.
+    $errors
+
+    Examples
+    --------
+    >>> round(average_cross_efficiency([0.5, 0.5], [0.2, 0.4], [[1, 0], [0, 1]], 0.0, 0.1), 2)
+    0.93
+    """
     optimizer = Optimizer(mean, cov, Limits(**limits))
     if isinstance(weights, Portfolio):
         weights = weights.weights

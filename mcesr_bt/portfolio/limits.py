@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import (
-    InputError,
-    LimitsError,
-    check_flag,
-    check_number,
-    listing,
-)
+from mcesr_bt.errors import InputError, LimitsError, check_flag, check_number, listing
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.portfolio.region import Region
 
 Bound: TypeAlias = "float | Mapping[Any, float] | None"
 Groups: TypeAlias = "Mapping[str, tuple[Sequence[Any], float | None, float | None]] | None"
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class LimitKeywords(TypedDict, total=False):
@@ -86,7 +82,7 @@ class Limits:
                 self._check_share(f"the limit of group {name!r}", share)
 
     def among(self, names: Iterable[Hashable]) -> Limits:
-        """The same limits for a universe that holds only `names`."""
+        """The same limits for a universe of only these assets."""
         kept = set(names)
 
         def narrow(bound: Bound) -> Bound:
@@ -119,7 +115,7 @@ class Limits:
         return Region(rows, offsets, labels, split or not shorts, split, box)
 
     def _box(self, names: pd.Index, shorts: bool) -> Array:
-        """Each asset's least weight, and in a second row its most."""
+        """Each asset's lower bound, and in a second row its upper bound."""
         box = np.empty((2, len(names)))
         for side, bound in zip(box, (self.min_weight, self.max_weight), strict=True):
             side[:] = [bound.get(name) for name in names] if isinstance(bound, Mapping) else bound
@@ -159,3 +155,12 @@ class Limits:
                 yield f"at least {least} in group {name!r}", row, -least
             if most is not None:
                 yield f"at most {most} in group {name!r}", -row, most
+
+
+def takes_limits(function: Function) -> Function:
+    """Show each limit by name in the signature of a function that ends in `**limits`."""
+    signature = inspect.signature(function)
+    *named, _ = signature.parameters.values()
+    named += [p.replace(kind=p.KEYWORD_ONLY) for p in inspect.signature(Limits).parameters.values()]
+    vars(function)["__signature__"] = signature.replace(parameters=named)
+    return function

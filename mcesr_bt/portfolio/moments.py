@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import lapack
 
 from mcesr_bt.errors import InputError, SingularCovarianceError, listing
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Vector: TypeAlias = "pd.Series | Mapping[Any, float] | ArrayLike"  # a number per asset
+Matrix: TypeAlias = "pd.DataFrame | ArrayLike"
 
-# Past this reciprocal condition number of the correlations, weights keep under four digits.
+# Below this reciprocal condition number of the correlations, weights have under four good digits.
 SINGULAR = 1e-12
 
 
@@ -52,7 +54,7 @@ class Moments:
         return cls(names, means, matrix)
 
     def weights_of(self, weights: Any) -> Array:
-        """Someone else's weights in our order. Assets that labelled weights omit are zero."""
+        """A user's weights in the order of `names`. If they have labels, omitted assets are 0."""
         if isinstance(weights, (Mapping, pd.Series)):
             given = pd.Series(weights)
             check_unique(given.index)
@@ -105,13 +107,13 @@ def _positions(names: pd.Index, labels: pd.Index, where: str) -> NDArray[np.intp
 def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
     if not np.isfinite(mean.sum() + cov.sum()):
         broken = ~np.isfinite(mean + cov.diagonal())
-        culprits = names[broken if broken.any() else ~np.isfinite(cov).all(axis=0)]
+        at_fault = names[broken if broken.any() else ~np.isfinite(cov).all(axis=0)]
         raise InputError(
-            f"mean or cov is NaN or infinite for {listing(culprits)}. "
+            f"mean or cov is NaN or infinite for {listing(at_fault)}. "
             "Drop those assets, or the rows with missing returns, before estimating."
         )
     variances = cov.diagonal()
-    # A constant return leaves rounding dust, not an exact zero.
+    # A constant return has a variance of rounding error, not exactly zero.
     riskless = variances <= np.maximum(SINGULAR * variances.max(), (SINGULAR * mean) ** 2)
     if riskless.any():
         raise SingularCovarianceError(
@@ -126,9 +128,9 @@ def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
     norm = lapack.dlange("1", correlation.T)
     factor, failed_at = lapack.dpotrf(correlation.T, clean=False, overwrite_a=True)
     if failed_at or lapack.dpocon(factor, norm)[0] < SINGULAR:
-        culprit = names[failed_at - 1 if failed_at else factor.diagonal().argmin()]
+        dependent = names[failed_at - 1 if failed_at else factor.diagonal().argmin()]
         raise SingularCovarianceError(
-            f"The covariance is singular or not positive definite: {culprit} is a mix of the "
+            f"The covariance is singular or not positive definite: {dependent} is a mix of the "
             "other assets. That happens with twin assets, or with no more returns than assets. "
             "Drop the twin, use a longer window, or estimate with covariance='ledoit-wolf'."
         )

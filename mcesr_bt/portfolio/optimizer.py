@@ -10,28 +10,28 @@ import numpy as np
 
 from mcesr_bt.errors import InputError, NoTangencyError, SolverError, check_number, listing
 from mcesr_bt.portfolio import qp
-from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Piece
-from mcesr_bt.portfolio.critical_line import Path, find, settle, walk
+from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Segment
+from mcesr_bt.portfolio.critical_line import Path, find, pivot, trace
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, Moments
 
 
 class Optimizer:
-    """Answers exactly where a piece can be certified, and from cvxopt where none can."""
+    """Solves by the critical line algorithm, and by cvxopt where that finds no optimum."""
 
     def __init__(self, mean: Any, cov: Any, limits: Limits) -> None:
         self.moments = Moments.of(mean, cov)
         self.region = limits.region(self.moments.names)
         self.highest_mean = self.region.highest_mean(self.moments.mean)
         self.cone = Cone(self.moments, self.region)
-        # Rates this close are one rate, up to rounding.
-        self._dust = 1e-12 * max(math.sqrt(self.cone.variance), self.cone.unit)
+        # Rates that differ by less than this count as equal.
+        self._tolerance = 1e-12 * max(math.sqrt(self.cone.variance), self.cone.unit)
 
     def weights(self, rate: float, *, by_cvxopt: bool = False) -> Array:
         """The tangent portfolio at `rate`; at GMV_RATE, the minimum variance portfolio."""
         if rate != GMV_RATE:
             self._require_tangent(rate)
-        return self._weights(self._piece(rate, by_cvxopt), rate)
+        return self._weights(self._segment(rate, by_cvxopt), rate)
 
     def sharpe(self, weights: Array, rate: float) -> float:
         mean, volatility = self.moments.point(weights)
@@ -47,10 +47,10 @@ class Optimizer:
         return self.highest_mean if self.highest_mean < math.inf else self.whole_path()[-1][1]
 
     def has_tangent(self, rate: float) -> bool:
-        return rate < self.limit - self._dust
+        return rate < self.limit - self._tolerance
 
     def whole_path(self) -> Path:
-        """Every piece of the efficient frontier."""
+        """Every segment of the efficient frontier."""
         path = self._path(GMV_RATE, math.inf)
         if path is None:
             raise SolverError(
@@ -67,7 +67,7 @@ class Optimizer:
             raise InputError(f"rf_min={rf_min} is above rf_max={rf_max}. Swap them.")
         self._require_tangent(low)
         if high is None:
-            if self.gmv_mean < low - self._dust:
+            if self.gmv_mean < low - self._tolerance:
                 raise NoTangencyError(
                     f"The interval is empty: rf_min={low:.6g} is above the GMV portfolio's mean, "
                     f"{self.gmv_mean:.6g}, where it ends. Lower rf_min, or give an rf_max.",
@@ -78,13 +78,13 @@ class Optimizer:
         # The limit itself may end an interval where the integrals stay finite.
         open_ended = self.highest_mean == math.inf
         if not self.has_tangent(high) and not (
-            high <= self.limit + self._dust and (open_ended or self._is_flat())
+            high <= self.limit + self._tolerance and (open_ended or self._is_flat())
         ):
             self._require_tangent(high)
         return low, min(high, self.limit)
 
     def usable_interval(self, rf_min: float, rf_max: float | None) -> tuple[float, float, bool]:
-        """Like `interval`, but one that reaches too far is cut at the GMV mean. Says if it was."""
+        """Like `interval`, but cut at the GMV mean if it reaches too far, and whether it was."""
         try:
             return *self.interval(rf_min, rf_max), False
         except NoTangencyError:
@@ -103,21 +103,21 @@ class Optimizer:
         else:
             first, second = map(sum, zip(*(p.integrals(a, b) for a, b, p in path), strict=True))
         rate = min(max(second / first, low), high)
-        near = next((piece for _, end, piece in path or [] if rate <= end), None)
-        piece = near if near and not near.violations(rate).any() else self._piece(rate)
-        weights = self._weights(piece, rate)
+        near = next((segment for _, end, segment in path or [] if rate <= end), None)
+        segment = near if near and not near.violations(rate).any() else self._segment(rate)
+        weights = self._weights(segment, rate)
         return weights, rate, first / (high - low)
 
     def require_finite_score(self, weights: Array, high: float) -> None:
         """Where the best Sharpe ratio falls to 0 at `high`, so must this portfolio's."""
-        if abs(weights @ self.moments.mean - high) > self._dust and self._is_flat():
+        if abs(weights @ self.moments.mean - high) > self._tolerance and self._is_flat():
             self._require_tangent(high)
 
     def _is_flat(self) -> bool:
         """Whether the GMV portfolio is the whole efficient frontier."""
         if self.highest_mean < math.inf:
-            return self.highest_mean - self.gmv_mean <= self._dust
-        return float(np.ptp(self.moments.mean)) <= self._dust
+            return self.highest_mean - self.gmv_mean <= self._tolerance
+        return float(np.ptp(self.moments.mean)) <= self._tolerance
 
     def _require_tangent(self, rate: float) -> None:
         if self.has_tangent(rate):
@@ -135,30 +135,30 @@ class Optimizer:
             self.limit,
         )
 
-    def _piece(self, rate: float, by_cvxopt: bool = False) -> Piece | None:
-        """The certified piece at this rate, if either solver leads to one."""
+    def _segment(self, rate: float, by_cvxopt: bool = False) -> Segment | None:
+        """The segment that is optimal at this rate, if either solver finds it."""
         if by_cvxopt and (self.region.signed or self.region.labels):
             return self._from_cvxopt(rate) or find(self.cone, rate)
         return find(self.cone, rate) or self._from_cvxopt(rate)
 
-    def _from_cvxopt(self, rate: float) -> Piece | None:
+    def _from_cvxopt(self, rate: float) -> Segment | None:
         try:
             holdings = qp.solve(self.cone, rate)
         except SolverError:
             return None
-        return settle(self.cone, rate, qp.binding_limits(self.cone, holdings))
+        return pivot(self.cone, rate, qp.binding_limits(self.cone, holdings))
 
-    def _weights(self, piece: Piece | None, rate: float) -> Array:
-        if piece is None:
-            return self._normalized(qp.solve(self.cone, rate), dust=1e-8)
-        return self._normalized(self.cone.holdings(piece, rate), dust=1e-12)
+    def _weights(self, segment: Segment | None, rate: float) -> Array:
+        if segment is None:
+            return self._normalized(qp.solve(self.cone, rate), zero_below=1e-8)
+        return self._normalized(self.cone.holdings(segment, rate), zero_below=1e-12)
 
     def _path(self, low: float, high: float) -> Path | None:
-        piece = self._piece(low)
-        path = None if piece is None else walk(self.cone, piece, low, high)
-        # Rounding can pass a breakpoint off as the frontier's end. Half a path is a wrong one.
+        segment = self._segment(low)
+        path = None if segment is None else trace(self.cone, segment, low, high)
+        # Rounding can make a turning point look like the frontier's end. Reject such a short path.
         goal = min(high, self.highest_mean)
-        if path and goal < math.inf and path[-1][1] < goal - 1e3 * self._dust:
+        if path and goal < math.inf and path[-1][1] < goal - 1e3 * self._tolerance:
             return None
         return path
 
@@ -168,7 +168,7 @@ class Optimizer:
 
         def integrand(share: float) -> Array:
             rate = low + share * (high - low)
-            weights = self._normalized(qp.solve(self.cone, rate), dust=0.0)
+            weights = self._normalized(qp.solve(self.cone, rate), zero_below=0.0)
             return np.array([1.0, share]) / self.sharpe(weights, rate)
 
         (total, moment), error = quad_vec(integrand, 0.0, 1.0, epsrel=1e-8, limit=200)
@@ -176,7 +176,7 @@ class Optimizer:
             raise SolverError("The cross-efficiency integrals did not converge. Lower rf_max.")
         return (high - low) * total, (high - low) * (low * total + (high - low) * moment)
 
-    def _normalized(self, holdings: Array, dust: float) -> Array:
+    def _normalized(self, holdings: Array, zero_below: float) -> Array:
         weights = self.region.net(holdings)
         total = weights.sum()
         # A negative total would flip the portfolio to the frontier's lower branch.
@@ -186,5 +186,5 @@ class Optimizer:
                 f"The solver's answer breaks {listing(broken)}. "
                 "Use covariance='ledoit-wolf', a lower rate, or looser limits."
             )
-        weights[(weights if self.region.long_only else np.abs(weights)) <= dust * total] = 0.0
+        weights[(weights if self.region.long_only else np.abs(weights)) <= zero_below * total] = 0.0
         return weights / weights.sum()

@@ -3,28 +3,45 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import check_choice, check_count, check_number
 from mcesr_bt.portfolio.cone import GMV_RATE
-from mcesr_bt.portfolio.limits import Bound, Groups, Limits
-from mcesr_bt.portfolio.moments import Array, Moments
+from mcesr_bt.portfolio.docstrings import documented
+from mcesr_bt.portfolio.limits import LimitKeywords, Limits, takes_limits
+from mcesr_bt.portfolio.moments import Array, Matrix, Moments, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """Weights that add up to 1, with figures in the units and period of the mean.
+    """A fully invested portfolio, as `gmv`, `tangent`, `max_sharpe` and `mcesr` return it.
 
     Attributes
     ----------
+    weights
+        Shares of value by asset. They add up to 1, and a short position is negative.
+    expected_return, volatility
+        The portfolio's mean and standard deviation, in the units and period of the assets' means.
     rate
-        The risk-free rate at which this is the tangent portfolio. None for GMV.
+        The risk-free rate at which this is the tangent portfolio, in those units. None for GMV.
     cross_efficiency
-        MCESR only: the average, over the interval, of its Sharpe ratio over the best one.
+        Its `average_cross_efficiency` over the interval, at most 1. None except for MCESR.
+    moments
+        The asset names, means and covariance that it was computed from.
+
+    Examples
+    --------
+    >>> from mcesr_bt import gmv
+    >>> portfolio = gmv({"A": 0.1, "B": 0.2}, [[0.01, 0], [0, 0.03]])
+    >>> portfolio.weights.round(2).to_dict(), round(portfolio.expected_return, 3)
+    ({'A': 0.75, 'B': 0.25}, 0.125)
     """
 
     weights: pd.Series
@@ -35,70 +52,87 @@ class Portfolio:
     moments: Moments | None = field(default=None, repr=False)
 
 
-def gmv(
-    mean: Any,
-    cov: Any,
-    *,
-    allow_short: bool = False,
-    min_weight: Bound = None,
-    max_weight: Bound = None,
-    max_gross: float | None = None,
-    groups: Groups = None,
-) -> Portfolio:
+@takes_limits
+@documented
+def gmv(mean: Vector, cov: Matrix, **limits: Unpack[LimitKeywords]) -> Portfolio:
     """The global minimum variance portfolio.
 
     Parameters
     ----------
-    mean, cov
-        Arrays or pandas objects, per period. Labels are matched.
-    allow_short
-        Whether weights may be negative.
-    min_weight, max_weight
-        Shares of value: one number for every asset, or a mapping from names to numbers.
-    max_gross
-        The most that the absolute weights may add up to.
-    groups
-        Limits on sums of weights, as ``{"banks": (["BBVA", "SAN"], 0.0, 0.3)}``.
+    $moments
+    $limits
+
+    Returns
+    -------
+    Portfolio
+
+    Raises
+    ------
+    $errors
 
     Examples
     --------
     >>> gmv([0.1, 0.2], [[1, 0], [0, 3]]).weights.round(2).tolist()
     [0.75, 0.25]
+    >>> gmv([0.1, 0.2], [[1, 0], [0, 3]], max_weight=0.6).weights.round(2).tolist()
+    [0.6, 0.4]
     """
-    limits = Limits(allow_short, min_weight, max_weight, max_gross, groups)
-    optimizer = Optimizer(mean, cov, limits)
+    optimizer = Optimizer(mean, cov, Limits(**limits))
     return _portfolio(optimizer, optimizer.weights(GMV_RATE))
 
 
-def tangent(
-    mean: Any,
-    cov: Any,
-    *,
-    allow_short: bool = False,
-    min_weight: Bound = None,
-    max_weight: Bound = None,
-    max_gross: float | None = None,
-    groups: Groups = None,
-) -> Portfolio:
-    """The portfolio with the most mean per unit of volatility: `max_sharpe` at a rate of 0."""
-    limits = Limits(allow_short, min_weight, max_weight, max_gross, groups)
-    return max_sharpe(mean, cov, 0.0, **vars(limits))
+@takes_limits
+@documented
+def tangent(mean: Vector, cov: Matrix, **limits: Unpack[LimitKeywords]) -> Portfolio:
+    """The portfolio with the most mean per unit of volatility: `max_sharpe` at a rate of 0.
+
+    Parameters
+    ----------
+    $moments
+    $limits
+
+    Returns
+    -------
+    Portfolio
+
+    Raises
+    ------
+    NoTangencyError
+        If a rate of 0 is too high to have a tangent portfolio; see `max_sharpe`.
+    $errors
+
+    Examples
+    --------
+    >>> tangent([0.1, 0.3], [[1, 0], [0, 1]]).weights.round(2).tolist()
+    [0.25, 0.75]
+    """
+    return max_sharpe(mean, cov, 0.0, **limits)
 
 
+@takes_limits
+@documented
 def max_sharpe(
-    mean: Any,
-    cov: Any,
-    rf: float = 0.0,
-    *,
-    allow_short: bool = False,
-    min_weight: Bound = None,
-    max_weight: Bound = None,
-    max_gross: float | None = None,
-    groups: Groups = None,
+    mean: Vector, cov: Matrix, rf: float = 0.0, **limits: Unpack[LimitKeywords]
 ) -> Portfolio:
-    """The portfolio with the best Sharpe ratio at the rate `rf`, in the units of `mean`.
+    """The portfolio with the highest Sharpe ratio at one risk-free rate.
 
-    The limits are those of `gmv`. Raises `NoTangencyError` where there is no such portfolio.
+    Parameters
+    ----------
+    $moments
+    rf
+        The risk-free rate, in the units of `mean`.
+    $limits
+
+    Returns
+    -------
+    Portfolio
+
+    Raises
+    ------
+    NoTangencyError
+        If `rf` is not below the highest mean that the limits allow or, where the mean has no upper
+        bound, the intercept of the frontier's asymptote.
+    $errors
 
     Examples
     --------
@@ -106,36 +140,47 @@ def max_sharpe(
     [0.25, 0.75]
     """
     rate = check_number("rf", rf)
-    limits = Limits(allow_short, min_weight, max_weight, max_gross, groups)
-    optimizer = Optimizer(mean, cov, limits)
+    optimizer = Optimizer(mean, cov, Limits(**limits))
     return _portfolio(optimizer, optimizer.weights(rate), rate)
 
 
+@takes_limits
+@documented
 def mcesr(
-    mean: Any,
-    cov: Any,
+    mean: Vector,
+    cov: Matrix,
     rf_min: float = 0.0,
     rf_max: float | None = None,
     *,
     method: str = "exact",
     grid_steps: int = 100,
-    allow_short: bool = False,
-    min_weight: Bound = None,
-    max_weight: Bound = None,
-    max_gross: float | None = None,
-    groups: Groups = None,
+    **limits: Unpack[LimitKeywords],
 ) -> Portfolio:
-    """The maximum cross-efficiency Sharpe ratio portfolio for a rate in [rf_min, rf_max].
+    """The maximum cross-efficiency Sharpe ratio portfolio, for a rate known only to an interval.
 
-    The limits are those of `gmv`. Raises `NoTangencyError` if the interval reaches past the
-    last rate that has a tangent portfolio.
+    It is the tangent portfolio with the highest `average_cross_efficiency` over the interval.
 
     Parameters
     ----------
-    rf_min, rf_max
-        In the units of `mean`. An `rf_max` of None is the GMV portfolio's mean.
+    $moments
+    $interval
     method
-        "exact", or "grid" for the paper's procedure on `grid_steps` + 1 rates.
+        "exact", or "grid" for the article's procedure, which compares evenly spaced rates.
+    grid_steps
+        The number of steps of that grid, which has one more rate than steps.
+    $limits
+
+    Returns
+    -------
+    Portfolio
+        With its `rate` and `cross_efficiency`.
+
+    Raises
+    ------
+    NoTangencyError
+        If the interval reaches past the last rate that has a tangent portfolio, or if `rf_max` is
+        None and `rf_min` is above the GMV portfolio's mean.
+    $errors
 
     Examples
     --------
@@ -143,8 +188,7 @@ def mcesr(
     0.0529
     """
     check_choice("method", method, ("exact", "grid"))
-    limits = Limits(allow_short, min_weight, max_weight, max_gross, groups)
-    optimizer = Optimizer(mean, cov, limits)
+    optimizer = Optimizer(mean, cov, Limits(**limits))
     low, high = optimizer.interval(rf_min, rf_max)
     if method == "grid":
         return _best_on_grid(optimizer, low, high, check_count("grid_steps", grid_steps, 1))

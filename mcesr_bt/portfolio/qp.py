@@ -1,4 +1,4 @@
-"""The paper's lifted quadratic program, solved by cvxopt."""
+"""The article's quadratic program for the tangent portfolio, solved by cvxopt."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ def solve(cone: Cone, rate: float) -> Array:
         matrix(excess[None, :] / np.abs(excess).max()),
         matrix(1.0),
     )
-    # Limits that leave no interior can stall the tight tolerance or the fast factorization.
+    # Limits that leave no interior can stall the strict tolerance or the fast factorization.
     for tolerance, factorization in ((1e-11, None), (1e-11, "ldl"), (1e-8, "ldl")):
         options = {"show_progress": False, "abstol": 0.0, "reltol": tolerance, "feastol": 1e-9}
         try:
@@ -43,13 +43,13 @@ def binding_limits(cone: Cone, holdings: Array) -> Mask:
     region = cone.region
     if region.split:
         holdings = np.maximum(region.lift(region.net(holdings)), 0.0)
-    tight = np.concatenate([holdings, region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
-    tight[: cone.size] &= region.signed
-    return tight
+    active = np.concatenate([holdings, region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
+    active[: cone.size] &= region.signed
+    return active
 
 
 def _inequalities(cone: Cone) -> Array:
     if cone.region.signed:
         return np.vstack([np.eye(cone.size), cone.region.rows])
-    # Without it, holdings that add up to less than nothing would give the lower branch.
+    # The first row keeps the total from going negative, which would give the lower branch.
     return np.vstack([cone.linear[:, 0], cone.region.rows])

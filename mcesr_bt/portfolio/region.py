@@ -27,7 +27,7 @@ class Region:
     labels: list[str]  # the limit behind each row
     signed: bool
     split: bool
-    box: Array | None = None  # each weight's least and most, if there are no other limits
+    box: Array | None = None  # each weight's lower and upper bound, if there are no other limits
 
     def lift(self, per_asset: Array) -> Array:
         """Coefficients on the weights as coefficients on z."""
@@ -52,7 +52,7 @@ class Region:
         return self.signed and not self.split
 
     def highest_mean(self, mean: Array) -> float:
-        """The largest attainable mean, which is infinite if leverage can raise it for ever."""
+        """The largest attainable mean, which is infinite if leverage is unlimited."""
         if not self.labels:
             return float(mean.max()) if self.signed else math.inf
         if self.split and len(self.labels) == 1:  # long the best asset, and short the worst
@@ -91,7 +91,7 @@ class Region:
         return found
 
     def _conflict(self, assets: int) -> list[str]:
-        """A set of limits that cannot hold together, and from which none can be spared."""
+        """A set of limits that cannot hold together, but can if any one of them is dropped."""
         needed = list(dict.fromkeys(self.labels))
         for label in list(needed):
             rest = [row for row, name in enumerate(self.labels) if name != label and name in needed]

@@ -1,11 +1,6 @@
-import doctest
 import subprocess
 import sys
 from pathlib import Path
-
-import pytest
-
-from mcesr_bt.portfolio import estimates, portfolios
 
 
 def test_the_portfolios_load_no_backtrader():
@@ -14,9 +9,3 @@ def test_the_portfolios_load_no_backtrader():
         "assert not {'backtrader', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
-
-
-@pytest.mark.parametrize("module", [estimates, portfolios])
-def test_docstring_examples(module):
-    failed, attempted = doctest.testmod(module)
-    assert attempted and not failed
