@@ -10,10 +10,22 @@ import backtrader as bt
 import numpy as np
 
 from mcesr_bt.data.periods import Days, as_day, periods_of
+from mcesr_bt.docstrings import filled
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.market import Market
+
+documented = filled(
+    start="""start : date or str, optional
+    The date to measure from, such as "2015-06-30". By default, the bar of the first order.""",
+    set_up=""">>> import backtrader as bt
+>>> from mcesr_bt import add_prices, sample_prices
+>>> from mcesr_bt.strategies import GMVStrategy
+>>> cerebro = bt.Cerebro(stdstats=False)
+>>> feeds = add_prices(cerebro, sample_prices().loc["2018":])
+>>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)""",
+)
 
 
 class Fill(NamedTuple):
@@ -37,15 +49,19 @@ class EquityCurve(NamedTuple):
         return dt.date.fromordinal(broke[0]) if len(broke) else None
 
     def until_ruin(self) -> EquityCurve:
-        """Returns mean nothing once the value is gone, so the curve ends there, at 0."""
+        """The curve up to its first value of 0 or less, set to 0. Later returns have no meaning."""
         count = np.count_nonzero(np.logical_and.accumulate(self.values > 0)) + 1
         return EquityCurve(self.days[:count], np.maximum(self.values[:count], 0.0))
 
 
 class Ledger:
-    """Follows any strategy. Ours are valued around bad prices, and others' only around NaN."""
+    """Records the daily value and the fills of any strategy.
 
-    def __init__(self, strategy: Any) -> None:
+    The package's strategies are valued at each asset's last good price. Others get the broker's
+    own value, unless that is NaN.
+    """
+
+    def __init__(self, strategy: bt.Strategy) -> None:
         self._engine = engine_of(strategy)
         self._market = self._engine.market if self._engine else Market(strategy.datas)
         self._account = Account(strategy.broker, self._market)
@@ -67,10 +83,10 @@ class Ledger:
             value = self._account.value()
         if not self._values and self._first_order:  # ordered before the first bar
             self._first_order = market.today, self._opening_value
-        if self._values.get(market.today, 1.0) > 0 or not market.intraday:  # a ruin stays
+        if self._values.get(market.today, 1.0) > 0 or not market.intraday:  # keep a ruin
             self._values[market.today] = value
 
-    def on_order(self, order: Any) -> None:
+    def on_order(self, order: bt.Order) -> None:
         # Notice of an order comes with the next bar, before that bar is recorded.
         last_bar = next(reversed(self._values.items()), (0, 0.0))
         self._first_order = self._first_order or last_bar
@@ -85,7 +101,7 @@ class Ledger:
             asset = self._places[id(feed.data)]  # a resampled copy
         multiplier = self._account.broker.getcommissioninfo(feed).p.mult
         for bit in list(bits)[seen:]:
-            day = max(self._market.day_of(asset, bit.dt), placed)  # a close may be an old one
+            day = max(self._market.day_of(asset, bit.dt), placed)  # never before its order
             amount = abs(bit.size * bit.price * multiplier)
             name = self._market.names[asset]
             self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, amount))
@@ -108,7 +124,7 @@ class Ledger:
         return EquityCurve(np.append(start, days[later]), np.append(value, values[later]))
 
 
-def ledger_of(strategy: Any) -> Ledger:
+def ledger_of(strategy: bt.Strategy) -> Ledger:
     """The one ledger that a strategy's analyzers share. It is made on first use."""
     if "_ledger" not in vars(strategy):
         strategy._ledger = Ledger(strategy)
@@ -116,7 +132,7 @@ def ledger_of(strategy: Any) -> Ledger:
 
 
 class LedgerAnalyzer(bt.Analyzer):
-    """Computes its result from the ledger, and lets go of the run when it ends.
+    """Computes its result from the ledger, and drops its references to the run at the end.
 
     A result that still refers to the strategy or the broker hangs `optstrategy`.
     """
@@ -124,19 +140,20 @@ class LedgerAnalyzer(bt.Analyzer):
     params: dict[str, Any] = {"start": None}
 
     def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
+        """The result of `get_analysis`, from the run's ledger and its equity curve since `start`."""
         raise NotImplementedError
 
     def start(self) -> None:
         self._start_day = None if self.p.start is None else as_day("start", self.p.start)
-        self._keeps_ledger = "_ledger" not in vars(self.strategy)
+        self._updates_ledger = "_ledger" not in vars(self.strategy)
         self._ledger: Ledger | None = ledger_of(self.strategy)
 
     def next(self) -> None:
-        if self._keeps_ledger and self._ledger:
+        if self._updates_ledger and self._ledger:
             self._ledger.on_bar()
 
-    def notify_order(self, order: Any) -> None:
-        if self._keeps_ledger and self._ledger:
+    def notify_order(self, order: bt.Order) -> None:
+        if self._updates_ledger and self._ledger:
             self._ledger.on_order(order)
 
     def stop(self) -> None:
@@ -144,6 +161,7 @@ class LedgerAnalyzer(bt.Analyzer):
         self._ledger = None
 
     def get_analysis(self) -> dict[Any, Any]:
+        """The dict that the class describes: so far during the run, and final after it."""
         if self._ledger is None:
             return self.rets
         return self.analyse(self._ledger, self._ledger.curve(self._start_day))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Fill, Ledger, LedgerAnalyzer
+from mcesr_bt.analyzers.ledger import EquityCurve, Fill, Ledger, LedgerAnalyzer, documented
 from mcesr_bt.data.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.engine import engine_of
@@ -48,7 +48,7 @@ def performance(
         return result
     years, growth = (days[-1] - days[0]) / DAYS_IN_YEAR, values[-1] / values[0]
     fills = [fill for fill in fills if fill.day >= days[0]]
-    # Against the value before the trade, which on the day of a ruin is still above zero.
+    # Turnover divides by the previous bar's value, which is above 0 even on the day of a ruin.
     solvent = [fill for fill in fills if fill.day <= days[-1]]
     before = values[np.maximum(np.searchsorted(days, [fill.day for fill in solvent]) - 1, 0)]
     figures = {
@@ -69,13 +69,41 @@ def performance(
     return result | {name: float(figure) for name, figure in figures.items()}
 
 
+@documented
 class Performance(LedgerAnalyzer):
-    """Figures from `start`, by default the bar of the first order, to the last bar.
+    """Growth, risk and trading figures of any strategy, from `start` to the last bar.
 
-    total_return, growth_rate (compounded, per calendar year), volatility (annual) and
-    max_drawdown (positive) are decimals. sharpe and sortino are annual, over `rates`, else over
-    the strategy's `rates`, else over 0. turnover is half of purchases plus sales, in shares of
-    value a year. costs is the commission paid, in money. start, end and ruined are dates.
+    Parameters
+    ----------
+    $start
+    rates : Series, optional
+        Annual decimal risk-free rates by date, for the Sharpe and Sortino ratios. By default the
+        strategy's `rates`, or else 0.
+
+    Returns
+    -------
+    dict
+        From `get_analysis()`. A figure that has no meaning for the run is None.
+
+        - total_return, growth_rate: decimals, overall and compounded per calendar year.
+        - volatility, sharpe, sortino: annual, from each bar's decimal return.
+        - max_drawdown: the deepest fall from a peak, as a positive decimal.
+        - turnover: half of purchases plus sales, in shares of value a year.
+        - costs: the commission paid, in money.
+        - start, end, ruined: dates. The last is None unless the value reached 0.
+
+    Raises
+    ------
+    InputError
+        During the run, for a bad `start`, or for `rates` that are unusable or begin too late.
+
+    Examples
+    --------
+    $set_up
+    >>> cerebro.addanalyzer(Performance)
+    >>> stats = cerebro.run()[0].analyzers.performance.get_analysis()
+    >>> stats["start"], stats["costs"]
+    (datetime.date(2021, 1, 1), 0.0)
     """
 
     params: dict[str, Any] = {"rates": None}

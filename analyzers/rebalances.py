@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-import datetime as dt
-from typing import Any
-
 import backtrader as bt
 
+from mcesr_bt.analyzers.ledger import documented
 from mcesr_bt.trading.engine import engine_of
 
 
+@documented
 class Rebalances(bt.Analyzer):
-    """`{date: {"weights": {name: share of value}, "rate": ..., "status": ..., "events": [...]}}`.
+    """Every decision of a `RebalancingStrategy`. It takes no params.
 
-    The status is "ok", or names what was done instead. The rate is annual, as are the
-    expected_return and volatility of an optimized portfolio. The events, each with a date, a
-    kind and a message, run up to the next decision. Other people's strategies give `{}`.
+    Returns
+    -------
+    dict
+        From `get_analysis()`: a dict for each decision's date. Other strategies give `{}`.
+
+        - weights: the targets, as shares of value by asset.
+        - status: "ok", or the names of what was done instead, such as "fallback-gmv".
+        - rate: the annual decimal rate at which this is the tangent portfolio, or None.
+        - expected_return, volatility (annual decimals) and cross_efficiency: only if the rule
+          returned a `Portfolio`.
+        - events: the warnings up to the next decision, each with a date, a kind and a message.
+
+    Examples
+    --------
+    $set_up
+    >>> cerebro.addanalyzer(Rebalances)
+    >>> decisions = cerebro.run()[0].analyzers.rebalances.get_analysis()
+    >>> last = decisions[max(decisions)]
+    >>> last["status"], round(sum(last["weights"].values()), 6)
+    ('ok', 1.0)
     """
 
     def start(self) -> None:
         engine = engine_of(self.strategy)
         self.rets = engine.event_log.decisions if engine else {}
-
-    def get_analysis(self) -> dict[dt.date, dict[str, Any]]:
-        return self.rets

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Ledger, LedgerAnalyzer
+from mcesr_bt.analyzers.ledger import EquityCurve, Ledger, LedgerAnalyzer, documented
 from mcesr_bt.errors import check_count
 from mcesr_bt.portfolio.moments import Array
 
@@ -21,7 +21,7 @@ def check_weeks(weeks: Any) -> list[int]:
 
 
 def changes_after(curve: EquityCurve, weeks: int) -> Array:
-    """The change from each day, before any ruin, whose horizon the curve reaches."""
+    """The change over so many weeks from each day that is before any ruin and early enough."""
     days, values = curve
     if not len(days):
         return values
@@ -34,11 +34,11 @@ def value_change(curve: EquityCurve, weeks: Iterable[int] = WEEKS) -> dict[Any, 
     changes = {
         horizon: next(iter(changes_after(curve, horizon).tolist()), None) for horizon in weeks
     }
-    return _flagged(changes, curve)
+    return _with_ruin(changes, curve)
 
 
 def rolling_value_change(curve: EquityCurve, weeks: Iterable[int] = WEEKS) -> dict[Any, Any]:
-    return _flagged({horizon: _spread(changes_after(curve, horizon)) for horizon in weeks}, curve)
+    return _with_ruin({horizon: _spread(changes_after(curve, horizon)) for horizon in weeks}, curve)
 
 
 def _spread(changes: Array) -> dict[str, Any]:
@@ -54,15 +54,38 @@ def _spread(changes: Array) -> dict[str, Any]:
     }
 
 
-def _flagged(result: dict[int, Any], curve: EquityCurve) -> dict[Any, Any]:
+def _with_ruin(result: dict[int, Any], curve: EquityCurve) -> dict[Any, Any]:
     return {**result, "ruined": curve.ruined} if curve.ruined else result
 
 
+@documented
 class ValueChange(LedgerAnalyzer):
-    """`{25: 0.061, 50: 0.118, 75: None}`: the decimal change in value after so many `weeks`.
+    """The change in any strategy's value, so many weeks after `start`.
 
-    It runs from `start`, by default the bar of the first order, to the last bar on or before
-    the horizon. None means that the data ends first. A ruin adds the key "ruined", with its date.
+    Parameters
+    ----------
+    weeks : int or list of int, default (25, 50, 75)
+        The horizons, in calendar weeks. Each ends on the last bar on or before it.
+    $start
+
+    Returns
+    -------
+    dict
+        From `get_analysis()`: the decimal change by horizon, as in `{25: 0.061, 50: None}`. None
+        means that the data ends first. If the value reached 0, the key "ruined" has the date.
+
+    Raises
+    ------
+    InputError
+        When the run starts, for a bad `weeks` or `start`.
+
+    Examples
+    --------
+    $set_up
+    >>> cerebro.addanalyzer(ValueChange, weeks=[25, 500])
+    >>> changes = cerebro.run()[0].analyzers.valuechange.get_analysis()
+    >>> changes[25] > 0, changes[500]
+    (True, None)
     """
 
     params: dict[str, Any] = {"weeks": WEEKS}
@@ -75,11 +98,36 @@ class ValueChange(LedgerAnalyzer):
         return value_change(curve, self._weeks)
 
 
+@documented
 class RollingValueChange(ValueChange):
-    """For each of `weeks`, the decimal changes from every start date, summed up.
+    """Statistics of the change in value over so many weeks, from every date since `start`.
 
-    The keys are count, median, quantiles (5, 25, 75 and 95%), worst, best, and gains, which is
-    the share of changes above 0.
+    The spans overlap, so the changes are not independent.
+
+    Parameters
+    ----------
+    weeks : int or list of int, default (25, 50, 75)
+        The horizons, in calendar weeks. Each ends on the last bar on or before it.
+    $start
+
+    Returns
+    -------
+    dict
+        From `get_analysis()`. Each horizon has a dict of the decimal changes' count, median,
+        quantiles (by 0.05, 0.25, 0.75 and 0.95), worst, best, and gains, which is the share above
+        0. If the value reached 0, the key "ruined" has the date.
+
+    Raises
+    ------
+    InputError
+        When the run starts, for a bad `weeks` or `start`.
+
+    Examples
+    --------
+    $set_up
+    >>> cerebro.addanalyzer(RollingValueChange, weeks=25)
+    >>> list(cerebro.run()[0].analyzers.rollingvaluechange.get_analysis()[25])
+    ['count', 'median', 'quantiles', 'worst', 'best', 'gains']
     """
 
     def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:

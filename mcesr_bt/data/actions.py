@@ -15,7 +15,7 @@ from mcesr_bt.data.periods import to_index
 from mcesr_bt.portfolio.moments import Array
 
 # Ratios of two prices, either way round.
-SPLIT_SIZED = 1.2  # the smallest that a split is looked for behind
+SPLIT_SIZED = 1.2  # the smallest move that is checked for a split
 JUMP, SLOW_JUMP = 1.45, 1.9  # worth a warning: 3 for 2 within days, 2 for 1 over a week or more
 IMPLAUSIBLE = 1.6  # far likelier a split than a day's real move
 
@@ -44,19 +44,19 @@ class Adjustment:
         self.is_known = bool(recent)
         self.typical = statistics.median_low(recent.values() or [1.0])
         has_moved = self.is_known and abs(statistics.median(recent.values()) - 1) >= NOISE
-        # If only the recent rows were replaced, the others say nothing.
+        # If only the recent rows were replaced, the unchanged older ones are ignored.
         ratios = {day: r for day, r in older.items() if not has_moved or abs(r - 1) >= NOISE}
         ratios |= recent
         self._dates = sorted(ratios)
         self._factors = _steps([ratios[day] for day in self._dates])
 
     def factor(self, date: Any = math.inf) -> float:
-        """That of the next known date, or else of the last."""
+        """The factor of the first known date on or after this one, or else of the last."""
         return self._factors[min(bisect.bisect_left(self._dates, date), len(self._dates) - 1)]
 
 
 def _steps(ratios: list[float]) -> list[float]:
-    """The ratios without rounding noise, and without lone ones, which are corrections."""
+    """The ratios without rounding noise, and without outliers, which are corrected prices."""
     padded = [*ratios[:1], *ratios, 1.0]
     runs: list[list[float]] = []
     for place in range(len(ratios)):
@@ -69,7 +69,7 @@ def _steps(ratios: list[float]) -> list[float]:
 
 
 def restated(old: Array, days: Any, closes: pd.Series) -> Array:
-    """The source's closes on these days. One that it has dropped moves with the oldest left."""
+    """The source's closes on these days. A dropped day is rescaled like the oldest one kept."""
     new = closes.reindex(to_index(days)).to_numpy()
     ratios = (new / old)[(new > 0) & (old > 0)]
     return np.where(new > 0, new, old * (ratios[0] if len(ratios) else 1.0))

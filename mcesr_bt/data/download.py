@@ -10,12 +10,11 @@ import time
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.selection import as_names, as_span, select
+from mcesr_bt.data.selection import Date, as_names, as_span, select
 from mcesr_bt.errors import DataError, import_extra, listing
 
 log = logging.getLogger("mcesr_bt")
@@ -28,23 +27,40 @@ CACHE_SECONDS = 3600
 def download_prices(
     tickers: str | Iterable[str],
     *,
-    start: Any = None,
-    end: Any = None,
+    start: Date = None,
+    end: Date = None,
     cache: bool | str | os.PathLike[str] = True,
 ) -> pd.DataFrame:
-    """Daily adjusted closes, each in its own currency, in the form that `read_prices` gives.
+    """Daily adjusted closes from Yahoo. It needs the optional extra "yahoo".
 
     Parameters
     ----------
     tickers
         Yahoo's symbols. The columns keep their order, in upper case.
     start, end
-        The first and last day, both included. Today (in UTC) is left out: its bar may be
-        unfinished.
+        The first and last date, both included, as for `read_prices`. Today (in UTC) is left out:
+        its bar may be unfinished.
     cache
         True for the user's cache folder, a folder of your own, or False. A table is reused for
-        an hour at most, never past midnight UTC, and only whole: every dividend rescales the
-        adjusted history, so old and new rows must not be joined.
+        an hour at most, and never past midnight UTC. It is never extended with new rows, because
+        every dividend rescales the adjusted history.
+
+    Returns
+    -------
+    DataFrame
+        As `read_prices` returns, with each asset in its own currency.
+
+    Raises
+    ------
+    DataError
+        For a bad date, a failed download, or a ticker with no prices.
+    McesrError
+        If yfinance is not installed.
+
+    Examples
+    --------
+    >>> download_prices(["spy", "tlt"], start=2020).columns.tolist()  # doctest: +SKIP
+    ['SPY', 'TLT']
     """
     names = as_names(" ".join(as_names(tickers)).replace(",", " ").upper().split())
     if not names:
@@ -56,10 +72,10 @@ def download_prices(
         raise DataError(f"No day from {first:%Y-%m-%d} on has finished. Give an earlier --from.")
 
     path = cache_path(cache, repr((sorted(names), first, last, yesterday)))
-    prices = recall(path, names)
+    prices = read_cache(path, names)
     if prices is None:
         prices = fetch(names, first, last)
-        store(path, prices)
+        write_cache(path, prices)
     prices.attrs["source"] = f"Yahoo Finance through yfinance: {listing(names)} (adjusted close)"
     prices = select(prices, names)
     if late := [name for name in names if pd.isna(prices[name].iloc[-1])]:
@@ -113,9 +129,8 @@ def is_fresh(path: Path) -> bool:
     return -5 <= time.time() - path.stat().st_mtime < CACHE_SECONDS
 
 
-def recall(path: Path | None, names: tuple[str, ...]) -> pd.DataFrame | None:
-    # Whatever is wrong with an entry, a new download puts it right. The archive's checksum
-    # catches a damaged one.
+def read_cache(path: Path | None, names: tuple[str, ...]) -> pd.DataFrame | None:
+    # An entry that cannot be read, or fails the archive's checksum, is downloaded again.
     with contextlib.suppress(Exception):
         if path and is_fresh(path):
             with path.open("rb") as file, np.load(file) as saved:
@@ -123,7 +138,7 @@ def recall(path: Path | None, names: tuple[str, ...]) -> pd.DataFrame | None:
     return None
 
 
-def store(path: Path | None, prices: pd.DataFrame) -> None:
+def write_cache(path: Path | None, prices: pd.DataFrame) -> None:
     if path is None:
         return
     try:
@@ -132,7 +147,7 @@ def store(path: Path | None, prices: pd.DataFrame) -> None:
             with contextlib.suppress(FileNotFoundError):
                 if not is_fresh(old):
                     old.unlink()
-        # Another process may be reading the entry, so it is swapped in whole.
+        # Another process may be reading the entry, so it is replaced atomically.
         draft = path.with_name(f"yahoo-{uuid.uuid4().hex}.npz")
         np.savez(draft, prices=prices.sort_index(axis=1).to_numpy(), dates=prices.index.to_numpy())
         draft.replace(path)

@@ -22,10 +22,26 @@ TIMEFRAMES = {
 
 
 class PriceFeed(bt.feeds.PandasData):
-    """`PandasData`, with the same params and the same bars, but loaded in bulk and quick to step.
+    """A faster `PandasData`, with the same params and the same bars.
 
-    With filters, `tzinput` or no preloading it is `PandasData` itself. Otherwise the `tick_*`
-    attributes stay None, which tells the broker to read the bar.
+    It loads the table in bulk and leaves the `tick_*` attributes None, so the broker reads the bar
+    itself. With filters, `tzinput` or no preloading, it loads row by row as `PandasData` does.
+
+    Parameters
+    ----------
+    dataname : DataFrame
+        One asset's bars by date, with columns such as open, high, low, close and volume.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> bars = sample_prices()["IBM"].to_frame("close")
+    >>> cerebro = bt.Cerebro(stdstats=False)
+    >>> feed = cerebro.adddata(PriceFeed(dataname=bars), name="IBM")
+    >>> _ = cerebro.run()
+    >>> len(feed) == len(bars)
+    True
     """
 
     tick_open = tick_high = tick_low = tick_close = tick_last = None
@@ -64,7 +80,9 @@ class PriceFeed(bt.feeds.PandasData):
         more = dates.lencount < len(dates.array) - dates.extension
         return dates.array[dates.lencount] if more else math.inf
 
-    def advance(self, size: int = 1, datamaster: Any = None, ticks: bool = True) -> None:
+    def advance(
+        self, size: int = 1, datamaster: bt.DataBase | None = None, ticks: bool = True
+    ) -> None:
         if not self._in_bulk or datamaster is not None or self.tick_close is not None:
             super().advance(size, datamaster, ticks)
             return
@@ -78,7 +96,7 @@ class PriceFeed(bt.feeds.PandasData):
 
 
 def _stamps(dates: Any) -> np.ndarray:
-    """Dates as backtrader's numbers, to the last bit."""
+    """The same floats that `bt.date2num` gives for these dates."""
     index = pd.DatetimeIndex(dates)
     moments = (index if index.tz is None else index.tz_convert(None)).to_numpy()
     days = moments.astype("datetime64[D]")
@@ -88,9 +106,36 @@ def _stamps(dates: Any) -> np.ndarray:
 
 
 def add_prices(cerebro: bt.Cerebro, prices: pd.DataFrame) -> list[PriceFeed]:
-    """Add a feed per column of closing prices, named after it, and return the feeds.
+    """Add a feed to Cerebro for each column of closing prices, named after the column.
 
-    A bar's open, high and low are its close. A missing price is no bar.
+    A bar's open, high and low equal its close. A date with no price gets no bar.
+
+    Parameters
+    ----------
+    cerebro
+        The Cerebro to add them to.
+    prices
+        Adjusted closes by date, a column per asset, as `read_prices` returns them. Zero, negative
+        and infinite prices count as missing, with a warning.
+
+    Returns
+    -------
+    list of PriceFeed
+        In the order of the columns.
+
+    Raises
+    ------
+    DataError
+        If `prices` is not such a table, repeats a name or a date, or looks like returns.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> cerebro = bt.Cerebro()
+    >>> feeds = add_prices(cerebro, sample_prices()[["IBM", "AAPL"]])
+    >>> list(cerebro.datasbyname)
+    ['IBM', 'AAPL']
     """
     table = as_prices(prices)
     timeframe = TIMEFRAMES[bar_length(table)]

@@ -81,7 +81,7 @@ def _blank_impossible(values: np.ndarray, names: pd.Index) -> None:
 
 
 def summary_of(prices: pd.DataFrame) -> dict[str, Any]:
-    """What a result says of the prices behind it."""
+    """The source, assets and dates of the prices, for a result's `data`."""
     return {
         "source": prices.attrs.get("source", "a table of prices"),
         "assets": list(prices.columns),

@@ -44,7 +44,7 @@ def is_weekend(days: Any) -> Any:
 def periods_per_year(days: Days) -> float:
     """The customary number of bars in a year for bars on these days, or else the measured one.
 
-    A holiday or a hole does not change it, as long as most bars keep to their usual spacing.
+    A holiday or a gap does not change it, as long as most bars keep to their usual spacing.
     """
     gaps = np.sort(np.diff(days))
     if not len(gaps):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,14 +18,24 @@ from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.reshape import read_frame
 from mcesr_bt.data.reader.returns import compound
 from mcesr_bt.data.reader.table import read_table
-from mcesr_bt.data.selection import as_names, as_span, find_asset, select
+from mcesr_bt.data.selection import Date, as_names, as_span, find_asset, select
+from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import DataError, InputError, listing
 
 Path = str | os.PathLike[str]
 
+FILE_FORMAT = """date_column
+    The name of the dates' column, or its number counting from 1.
+dayfirst, date_format
+    Whether 01/02/2020 is in February; or the dates' `strptime` format.
+decimal, missing
+    The decimal mark, "." or ","; and further cells that mean no value.
+encoding, sheet
+    The code page of text that is not Unicode; and the name of a workbook's sheet."""
+
 
 class Part(NamedTuple):
-    """What one file gave."""
+    """The prices of one file. `offered` names all its assets, and `taken` the fields read."""
 
     name: str
     stem: str
@@ -35,12 +45,13 @@ class Part(NamedTuple):
     returns: bool
 
 
+@filled(file_format=FILE_FORMAT)
 def read_prices(
     source: Path | Iterable[Path],
     *,
     assets: str | Iterable[str] | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Date = None,
+    end: Date = None,
     returns: bool = False,
     returns_unit: str | None = None,
     bridge_gaps: bool = False,
@@ -58,33 +69,50 @@ def read_prices(
 ) -> pd.DataFrame:
     """Adjusted closes from files as they were downloaded or saved.
 
+    The layout, dates and numbers are detected. The keywords settle what a file leaves ambiguous.
+
     Parameters
     ----------
     source
         A CSV, text or xlsx file, a gz or zip archive, a folder, or a list of them.
-    assets, start, end
-        Keep only these assets, in this order, and these days, both ends included.
-    returns, returns_unit, bridge_gaps
-        The files hold simple returns per row, in "percent" or "decimal". They are compounded
-        from 100. An asset starts afresh after its last missing return, unless `bridge_gaps` says
-        that it just did not trade then. Kenneth French's files need none of these.
-    price_column, date_column, ticker_column
+    assets
+        Keep only these assets, in this order.
+    start, end
+        Keep only these dates, both included: a date, "2020-01-31", "2020-01" or 2020.
+    returns, returns_unit
+        The files hold simple returns per row, in "percent" or "decimal", which are compounded
+        from 100. Kenneth French's files need neither.
+    bridge_gaps
+        A missing return means that the asset did not trade. Otherwise its history starts after
+        the last missing return.
+    price_column, ticker_column
         A column's name, or its number counting from 1.
-    dayfirst, date_format, timezone
-        How to read 01/02/2020; a `strptime` format; the market's zone, for stamps in UTC.
-    decimal, missing
-        The decimal mark, "." or ","; further cells that mean no value.
+    timezone
+        The market's time zone, such as "Europe/Madrid", for timestamps in UTC.
     repeats
         "first" or "last": which price counts when a day has several.
-    encoding, sheet
-        The code page of text that is not Unicode; the sheet of a workbook.
+    $file_format
 
     Returns
     -------
-    A column of floats per asset, in the files' currency, with NaN where a price is missing.
-    The index, "date", holds ascending days with no time zone. `attrs["source"]` describes the
-    data in a line, and `attrs["compounded"]` says whether it was made from returns.
-    Whatever is ambiguous raises `DataError`.
+    DataFrame
+        A column of floats per asset, in the files' currency, with NaN where a price is missing.
+        The index, "date", holds ascending days with no time zone. `attrs["source"]` describes the
+        data in a line, and `attrs["compounded"]` says whether it was made from returns.
+
+    Raises
+    ------
+    DataError
+        If a file cannot be read, is ambiguous, or lacks the assets or dates asked for.
+    InputError
+        For a keyword with a bad value.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("prices.csv").write_text("Date;A;B\\n30.01.2020;10,5;20\\n31.01.2020;11,0;21\\n")
+    >>> read_prices("prices.csv", assets="A")["A"].tolist()
+    [10.5, 11.0]
     """
     options = Options(
         returns=returns or returns_unit is not None,
@@ -109,14 +137,14 @@ def read_prices(
         parts.append(part := read_part(file, wanted, options, notes))
         cells += 0 if part.frame is None else part.frame.size
         check_limit("The joined table", cells, MAX_CELLS, "dates times assets")
-    parts = rename_twins(parts)
+    parts = name_after_files(parts)
     offered = list(dict.fromkeys(name for part in parts for name in part.offered))
     wanted = tuple(find_asset(name, offered) for name in wanted)
     parts = [part for part in parts if part.frame is not None]
     table = join(parts, options, notes)
     description = describe(parts)
     if parts[0].returns:
-        # A gap after the last day asked for must not cost the history before it.
+        # A gap after the last day asked for must not discard the history before it.
         if last is not None and last >= table.index[0]:
             table = table.loc[:last]
         table = compound(table, bridge_gaps, notes)
@@ -133,7 +161,7 @@ def read_part(file: File, wanted: Sequence[str], options: Options, notes: Notes)
     returns = options.returns or table.french
     folded = {name.casefold() for name in wanted}
     offered = [name or file.stem for name in layout.assets]
-    # Columns that nobody asked for are not parsed, so their faults stop nothing.
+    # Columns that nobody asked for are not parsed, so errors in them do not matter.
     picked = bool(wanted) and any(table.header) and layout.ticker is None
     if picked and not (len(offered) == 1 and file.stem.casefold() in folded):
         chosen = {name: n for name, n in layout.assets.items() if name.casefold() in folded}
@@ -152,8 +180,8 @@ def read_part(file: File, wanted: Sequence[str], options: Options, notes: Notes)
     return Part(file.name, file.stem, offered, frame, layout.taken, returns)
 
 
-def rename_twins(parts: list[Part]) -> list[Part]:
-    """When files head their only column alike, that word is a field and not an asset."""
+def name_after_files(parts: list[Part]) -> list[Part]:
+    """If one-column files share a heading, such as Price, each asset takes its file's name."""
     counts = Counter(part.offered[0] for part in parts if len(part.offered) == 1)
     return [
         part._replace(

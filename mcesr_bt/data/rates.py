@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.prices import FILE_FORMAT
 from mcesr_bt.data.reader.columns import number_columns
 from mcesr_bt.data.reader.dates import read_dates, rows_per_year
 from mcesr_bt.data.reader.files import as_paths, read_files
@@ -19,6 +20,7 @@ from mcesr_bt.data.reader.reshape import one_per_key
 from mcesr_bt.data.reader.returns import SENTINELS
 from mcesr_bt.data.reader.table import Table, read_table
 from mcesr_bt.data.selection import as_names
+from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import DataError, check_flag, listing
 
 COLUMN = "--rates-column (column=)"
@@ -26,12 +28,13 @@ PERCENT = "--rates-percent (percent=True)"
 # A decimal rate beyond this is far likelier to be in percent.
 HIGHEST = 0.25
 DOUBTFUL = 0.08
-# FRED gives these in percent, which their size does not show in years of rates near zero.
+# FRED gives these series in percent. When rates are near zero, they would pass for decimals.
 IN_PERCENT = re.compile(r"DTB\w+|DGS\d\w*|TB\d\w+|GS\d+M?|WTB\w+|FEDFUNDS|DFF|EFFR|SOFR|\^IRX")
 # FRED dates these on the first of the month whose average they are.
 MONTHLY_AVERAGES = re.compile(r"TB\d\w+|GS\d+M?|FEDFUNDS")
 
 
+@filled(file_format=FILE_FORMAT)
 def read_rates(
     path: str | os.PathLike[str],
     *,
@@ -45,7 +48,7 @@ def read_rates(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> pd.Series:
-    """Annual decimal rates (0.05 is 5% a year), by the date on which each is known.
+    """Risk-free rates from a file, for a strategy's `rates`.
 
     Parameters
     ----------
@@ -56,8 +59,27 @@ def read_rates(
         The name of the rates' column, or its number counting from 1, if there are several.
     percent
         The file writes 5% as 5. A % sign in the cells says so too.
+    $file_format
 
-    The other keywords are those of `read_prices`. Dates with no rate are left out.
+    Returns
+    -------
+    Series
+        Annual decimal rates (0.05 is 5% a year), by the date on which each is known. Dates with
+        no rate are left out. `attrs["source"]` names the file and the column.
+
+    Raises
+    ------
+    DataError
+        If the file cannot be read, is ambiguous, or seems to be in percent without `percent`.
+    InputError
+        For a keyword with a bad value.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("bills.csv").write_text("DATE,DTB3\\n2020-01-30,1.5\\n2020-01-31,2.0\\n")
+    >>> read_rates("bills.csv", percent=True).tolist()
+    [0.015, 0.02]
     """
     options = Options(
         date_column=date_column,
@@ -125,7 +147,7 @@ def as_annual(
     name = table.label(column)
     if table.french:
         return values * rows_per_year(days) / 100
-    # French's factors without their title. No decimal return of the market has reached 0.4.
+    # French's factors, with the title cut off. A market return over 0.4 must be in percent.
     if name == "RF" and (market := find_column(table.header, "Mkt-RF")) is not None:
         percent = percent or bool((np.abs(read_numbers(table, [market], options)) > 0.4).any())
         return values * rows_per_year(days) / (100 if percent else 1)

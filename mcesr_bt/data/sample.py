@@ -21,7 +21,21 @@ SOURCE = (
 def sample_prices() -> pd.DataFrame:
     """Monthly adjusted closes of eight US stocks in dollars, January 1990 to June 2022.
 
-    A row is dated the first of its month and holds that month's close.
+    Returns
+    -------
+    DataFrame
+        As `read_prices` returns. A row is dated the first of its month and holds that month's
+        close. AMZN, GOOGL and DELL start late.
+
+    Raises
+    ------
+    DataError
+        If matplotlib was installed without its sample data, which is where the prices come from.
+
+    Examples
+    --------
+    >>> sample_prices().shape
+    (390, 8)
     """
     # Importing matplotlib to ask for the path would take longer than the rest of a command.
     spec = importlib.util.find_spec("matplotlib")

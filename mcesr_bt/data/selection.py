@@ -7,13 +7,15 @@ import difflib
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from mcesr_bt.errors import DataError, listing
 
 log = logging.getLogger("mcesr_bt")
+
+Date: TypeAlias = "str | int | datetime.date | None"  # a day, a month or a year
 
 
 def as_names(names: str | Iterable[Any] | None) -> tuple[str, ...]:
@@ -22,8 +24,8 @@ def as_names(names: str | Iterable[Any] | None) -> tuple[str, ...]:
     return tuple(dict.fromkeys(str(name).strip() for name in given))
 
 
-def as_span(start: Any, end: Any) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
-    """The first and last day. A year or a month counts whole: 2020 ends on 31 December."""
+def as_span(start: Date, end: Date) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
+    """The first and last day. A year or a month is included in full: 2020 ends on 31 December."""
     first = None if start is None else as_period(start, "--from (start=)").start_time
     last = None if end is None else as_period(end, "--to (end=)").end_time.normalize()
     if first is not None and last is not None and first > last:
@@ -31,7 +33,7 @@ def as_span(start: Any, end: Any) -> tuple[pd.Timestamp | None, pd.Timestamp | N
     return first, last
 
 
-def as_period(value: Any, option: str) -> pd.Period:
+def as_period(value: Date, option: str) -> pd.Period:
     text = f"{value:%Y-%m-%d}" if isinstance(value, datetime.date) else str(value).strip()
     try:
         # Other spellings are refused because 01/02/2020 has two readings.
@@ -55,7 +57,7 @@ def find_asset(name: str, columns: Sequence[str]) -> str:
 
 
 def select(
-    prices: pd.DataFrame, assets: Sequence[str] = (), start: Any = None, end: Any = None
+    prices: pd.DataFrame, assets: Sequence[str] = (), start: Date = None, end: Date = None
 ) -> pd.DataFrame:
     """The assets and the dates asked for, without the rows and columns that hold no price."""
     first, last = as_span(start, end)

@@ -33,7 +33,7 @@ class Yahoo:
 
 @pytest.fixture
 def yahoo(monkeypatch, tmp_path):
-    yahoo, store = Yahoo(), download.store
+    yahoo, store = Yahoo(), download.write_cache
 
     def store_now(path, prices):
         store(path, prices)
@@ -42,7 +42,7 @@ def yahoo(monkeypatch, tmp_path):
 
     monkeypatch.setitem(sys.modules, "yfinance", yahoo)
     monkeypatch.setattr(download, "time", types.SimpleNamespace(time=lambda: yahoo.now.timestamp()))
-    monkeypatch.setattr(download, "store", store_now)
+    monkeypatch.setattr(download, "write_cache", store_now)
     monkeypatch.setenv("MCESR_BT_CACHE", str(tmp_path))
     return yahoo
 
