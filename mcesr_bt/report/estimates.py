@@ -11,29 +11,53 @@ from mcesr_bt.runs.results import BacktestResult, Results, by_name
 from mcesr_bt.trading.rates import Rates
 
 
-def leading(results: Results) -> BacktestResult:
-    """The run whose window stands for all. Of those that decided last, MCESR's comes first."""
+def charted_run(results: Results) -> BacktestResult:
+    """The run whose last window is charted: the latest to decide, and MCESR in a tie."""
 
-    def standing(run: BacktestResult) -> tuple[int, bool, bool]:
+    def priority(run: BacktestResult) -> tuple[int, bool, bool]:
         if (window := run.last_window) is None:
             return 0, False, False
         return window.decided.toordinal(), "rf_min" in run.settings, window.estimates is not None
 
-    return max(by_name(results).values(), key=standing)
+    return max(by_name(results).values(), key=priority)
 
 
 def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
-    """The keywords with which `plot_frontier` and `plot_cross_efficiency` show the last decision.
+    """The inputs of a backtest's last decision, for `plot_frontier` and `plot_cross_efficiency`.
 
-    They are its mean, covariance, rates and limits, as decimals a year. With `annual=False`
-    they are per period of the window's returns.
+    Parameters
+    ----------
+    results
+        What `backtest` or `compare` returned. Of several runs, the one that decided last gives
+        the estimates, and MCESR is preferred in a tie.
+    annual
+        Give decimals a year. With False, they are per period of the window's returns.
+
+    Returns
+    -------
+    dict
+        Those functions' keywords: mean, cov, rf, rf_min, rf_max, period and the limits. For a rule
+        that records no estimates, such as equal weight, they are computed from its window.
+
+    Raises
+    ------
+    InputError
+        If `results` holds no results, or the last decision had too few assets.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "msr", lookback=36, rf=0.02)
+    >>> estimates = last_estimates(result)
+    >>> estimates["cov"].shape, estimates["rf"], estimates["period"]
+    ((8, 8), 0.02, 'year')
     """
-    lead = leading(results)
-    runs, window = (*by_name(results).values(), lead), lead.last_window
+    charted = charted_run(results)
+    runs, window = (*by_name(results).values(), charted), charted.last_window
     settings = {key: value for run in runs for key, value in run.settings.items()}
     if window is None:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
-    # A rule that estimates nothing, such as equal weight, is drawn on the window's own figures.
+    # A rule that estimates nothing, such as equal weight, gets the window's sample estimates.
     mean, cov = window.estimates or usable_estimates(window.returns)[:2]
     limits = Limits(**{key: settings[key] for key in LimitKeywords.__annotations__})
     rf, low, high = settings.get("rf", 0.0), settings.get("rf_min", 0.0), settings.get("rf_max")
@@ -42,14 +66,14 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
         rf, _ = rates.range_between(day, day)
         low, high = rates.range_between(window.opened.toordinal(), day)
     periods = window.periods_per_year
-    grown, shrunk = (periods, 1.0) if annual else (1.0, periods)
+    multiplier, divisor = (periods, 1.0) if annual else (1.0, periods)
     period = {"daily": "day", "weekly": "week", "monthly": "month"}[settings["frequency"]]
     return {
-        "mean": mean * grown,
-        "cov": cov * grown,
-        "rf": rf / shrunk,
-        "rf_min": low / shrunk,
-        "rf_max": None if high is None else high / shrunk,
+        "mean": mean * multiplier,
+        "cov": cov * multiplier,
+        "rf": rf / divisor,
+        "rf_min": low / divisor,
+        "rf_max": None if high is None else high / divisor,
         "period": "year" if annual else period,
         **vars(limits.among(mean.index)),
     }

@@ -1,4 +1,4 @@
-"""Where results may be written, and writing them whole or not at all."""
+"""Where results may be written, and writing them atomically."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ CSV_FILES = ("values.csv", "weights.csv", "trades.csv")
 
 def page_path(path: PathLike, in_use: Iterable[PathLike] = ()) -> Path:
     """The checked place for a page, which is none of the files `in_use`."""
-    # With its own name forgotten, `--report prices.csv` would destroy the prices.
+    # If the user forgets the page's name, `--report prices.csv` would overwrite the prices.
     if not _resolved(path).name.lower().endswith((".html", ".htm")):
         raise InputError(f"A report is an HTML page, and {path} is not. Name one, as in out.html.")
     return file_path(path, in_use)
@@ -51,7 +51,7 @@ def write_whole(texts: Mapping[Path, str]) -> None:
         for path, draft in drafts.items():
             draft.replace(path)
     except OSError as error:
-        raise _refusal(path, error) from None
+        raise _cannot_write(path, error) from None
     finally:
         for draft in filter(os.path.exists, drafts.values()):
             draft.unlink()
@@ -64,7 +64,7 @@ def _resolved(path: PathLike) -> Path:
 
 
 def _is_same(target: Path, path: PathLike) -> bool:
-    """By any spelling or link, and also where neither exists yet."""
+    """Whether both name one file, by any spelling or link, even if it does not exist yet."""
     other = os.path.realpath(os.path.expanduser(path))
     both_exist = os.path.exists(target) and os.path.exists(other)
     return target.samefile(other) if both_exist else str(target) == other
@@ -86,21 +86,21 @@ def _replaceable(path: PathLike, in_use: Iterable[PathLike]) -> Path:
     except FileNotFoundError:
         return target
     except OSError as error:
-        raise _refusal(target, error) from None
+        raise _cannot_write(target, error) from None
     if not (target.is_file() and os.access(target, os.W_OK)):
         raise InputError(f"{path} is a folder, or is read-only. Write elsewhere.")
     return target
 
 
 def _check_folder(folder: Path) -> None:
-    """Only trying tells: permissions say nothing of a read-only disk."""
+    """Try writing a file there, because permissions do not reveal a read-only disk."""
     if not os.path.isdir(folder):
         raise InputError(f"There is no folder {folder}. Create it, or write elsewhere.")
     try:
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise _refusal(folder, error) from None
+        raise _cannot_write(folder, error) from None
 
 
-def _refusal(path: Path, error: OSError) -> InputError:
+def _cannot_write(path: Path, error: OSError) -> InputError:
     return InputError(f"Cannot write to {path}: {error.strerror}. Mend that, or write elsewhere.")

@@ -11,9 +11,25 @@ from mcesr_bt.trading.event_log import log_only
 
 @contextmanager
 def recorded_log() -> Iterator[list[str]]:
-    """Collect what the package logs, each line once, for `write_report`. It is still logged.
+    """A context manager that collects what the package logs, for `write_report`.
 
-    A strategy's events are left out, since its result has them all.
+    The lines are still logged as usual. A strategy's events are not collected, since its result
+    has them all.
+
+    Yields
+    ------
+    list of str
+        Each distinct line once. The list grows until the block ends.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> prices = sample_prices().loc["2018":].copy()
+    >>> prices.loc["2018-03-01", "IBM"] = 0.0
+    >>> with recorded_log() as log:
+    ...     result = backtest(prices, "equal", lookback=36)
+    >>> log
+    ['Warning: 1 zero, negative or infinite prices of IBM count as missing.']
     """
     lines: list[str] = []
 

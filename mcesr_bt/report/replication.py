@@ -1,14 +1,12 @@
-"""The paper's tables beside ours, as text."""
+"""The article's tables beside ours, as text."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from mcesr_bt.runs.replication.common import SideBySide
+from mcesr_bt.runs.replication.common import SideBySide
 
 KEY = "Each cell is ours, with the paper's in brackets. Value changes come from Cerebro runs."
 

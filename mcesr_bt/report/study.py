@@ -82,7 +82,7 @@ def panel_tables(panel: Findings) -> dict[str, pd.DataFrame]:
                 f"Less {label(rival)}": lead_text(variant["leads"].get(f"{name}-{rival}"))
                 for rival in RIVALS
             }
-            records[row] = _cells(figures, FIGURES) | _mishaps(figures)
+            records[row] = _cells(figures, FIGURES) | _optional_cells(figures)
         for name, figures in variant["across_rates"].items():
             claims[f"{title}: {label(name)}"] = _cells(figures, CLAIM)
     tables = {
@@ -120,7 +120,7 @@ def _cells(figures: Findings, columns: Findings) -> dict[str, str]:
     return {title: show(figures[key]) for key, (title, show) in columns.items()}
 
 
-def _mishaps(figures: Findings) -> dict[str, str]:
+def _optional_cells(figures: Findings) -> dict[str, str]:
     """Columns that appear only when some run needs them."""
     cells = {"Singular, so shrunk": percent(figures["singular"])} if figures["singular"] else {}
     return cells | ({"RUINED on": str(figures["ruined"])} if figures["ruined"] else {})

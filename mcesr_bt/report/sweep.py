@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mcesr_bt.report.tables import FIGURES, FILLS, formatter, label
+from mcesr_bt.report.tables import FIGURES, formatter, label, trading_note
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import SweepReview
+    from mcesr_bt.runs.search.ranking import Search
 
 HEADINGS = {
     "change_25w": "25 weeks",
@@ -31,7 +32,6 @@ def sweep_notes(review: SweepReview) -> list[str]:
     search = review.search
     data, fixed = search.data, dict(search.settings)
     fill, commission = fixed.pop("fill"), fixed.pop("commission")
-    costs = f"{100 * commission:g}% commission" if commission else "no commission"
     fixed = {name: value for name, value in fixed.items() if name not in ("cash", "rates")}
     return [
         f"Data: {data['source']}",
@@ -39,7 +39,7 @@ def sweep_notes(review: SweepReview) -> list[str]:
         f"{review.start}, when the last of them could trade.",
         f"Candidates: {len(search.swept)}, ranked by {search.rank_by}."
         + (f" Fixed: {describe(fixed)}." if fixed else ""),
-        f"Trades fill {FILLS[fill]} (fill={fill}), with {costs}.",
+        trading_note(fill, commission),
         "Growth, volatility and turnover are per year, and Sharpe ratios are over "
         f"{'0%' if search.rates is None else 'the given rates'}. Fallbacks are the rebalances "
         "that departed from the rule.",
@@ -49,7 +49,7 @@ def sweep_notes(review: SweepReview) -> list[str]:
 def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = None) -> pd.DataFrame:
     """The best `top` of the runs that did not fail, and under them equal weight."""
     search = review.search
-    names = dict.fromkeys(name for swept in search.swept for name in swept)
+    names = swept_names(search)
     rows = {
         str(rank): (search.swept[search.order[rank - 1]], row)
         for rank, row in table[table["error"].isna()].iloc[:top].to_dict("index").items()
@@ -118,6 +118,11 @@ def review_notes(review: SweepReview) -> list[str]:
             "and switch."
         )
     return [*notes, "Each figure is a confidence from 0 to 1, and 0.95 passes.", review.verdict]
+
+
+def swept_names(search: Search) -> list[str]:
+    """The params that the sweep varies, in the grid's order."""
+    return list(dict.fromkeys(name for swept in search.swept for name in swept))
 
 
 def describe(params: Mapping[str, Any]) -> str:

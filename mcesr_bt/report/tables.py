@@ -73,19 +73,21 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
     used = {key: value for result in results.values() for key, value in result.settings.items()}
     often = used["rebalance"] if isinstance(used["rebalance"], str) else None
     often = often or f"every {used['rebalance']} bars"
-    commission = (
-        f"{100 * used['commission']:g}% commission" if used["commission"] else "no commission"
-    )
-    notes = [
+    return [
         f"Data: {data['source']}",
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
         f"Scored from {first.start}, the first decision.",
         f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
         f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
-        f"Trades fill {FILLS[used['fill']]} (fill={used['fill']}), with {commission}.",
+        trading_note(used["fill"], used["commission"]),
         "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
+        _rates_note(used, results),
     ]
-    return [*notes, _rates_note(used, results)]
+
+
+def trading_note(fill: str, commission: float) -> str:
+    costs = f"{100 * commission:g}% commission" if commission else "no commission"
+    return f"Trades fill {FILLS[fill]} (fill={fill}), with {costs}."
 
 
 def _limits_note(used: dict[str, Any]) -> str:

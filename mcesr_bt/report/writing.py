@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
@@ -12,29 +12,51 @@ from mcesr_bt.data.export import to_csv
 from mcesr_bt.report.files import PathLike, csv_paths, page_path, write_whole
 from mcesr_bt.runs import SweepReview, review_sweep
 from mcesr_bt.runs.replication.common import Replication
-from mcesr_bt.runs.results import Results, by_name
+from mcesr_bt.runs.results import Reportable, Results, by_name
 
 if TYPE_CHECKING:
+    from mcesr_bt.live import Statement
     from mcesr_bt.report.pages.layout import Page
 
+Subject: TypeAlias = "Reportable | Results | pd.DataFrame | SweepReview | Replication | Statement"
 
-def write_report(subject: Any, path: PathLike, *, log: Iterable[str] = ()) -> Path:
-    """Write one HTML page that needs no network and no script, and return its path.
+
+def write_report(subject: Subject, path: PathLike, *, log: Iterable[str] = ()) -> Path:
+    """Write one HTML page that needs no network and no script.
 
     Parameters
     ----------
     subject
         A result of `backtest` or `compare`, a table from `sweep` or its review, a replication,
         or an account from `read_account`.
+    path
+        A file that ends in .html or .htm, in a folder that exists. An existing one is replaced.
     log
         Lines to show beside the subject's own warnings, as `recorded_log` collects them.
+
+    Returns
+    -------
+    Path
+        The page's absolute path.
+
+    Raises
+    ------
+    InputError
+        If `subject` is none of those, or the page cannot be written there.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2019":], "gmv", lookback=36)
+    >>> write_report(result, "gmv.html").name
+    'gmv.html'
     """
     target = page_path(path)
     write_whole({target: _page(subject, [log] if isinstance(log, str) else list(log)).html()})
     return target
 
 
-def _page(subject: Any, log: list[str]) -> Page:
+def _page(subject: Subject, log: list[str]) -> Page:
     from mcesr_bt.live import Statement
     from mcesr_bt.report.pages import account, backtest, replication, sweep
 
@@ -50,10 +72,34 @@ def _page(subject: Any, log: list[str]) -> Page:
 
 
 def write_csv(results: Results, folder: PathLike) -> list[Path]:
-    """Write values.csv, weights.csv and trades.csv into a folder, and return their paths.
+    """Write a backtest's values, weights and trades as three CSV files.
 
     Values are in money, a column per strategy. Weights are targets, in shares of value, a row
     per strategy and decision. Trades are as in `BacktestResult.trades`, after their strategy.
+
+    Parameters
+    ----------
+    results
+        What `backtest` or `compare` returned.
+    folder
+        It is created if need be, but its parent must exist. Existing files are replaced.
+
+    Returns
+    -------
+    list of Path
+        The absolute paths of the three files.
+
+    Raises
+    ------
+    InputError
+        If `results` holds no results, or the files cannot be written there.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "equal", lookback=36)
+    >>> [path.name for path in write_csv(result, "out")]
+    ['values.csv', 'weights.csv', 'trades.csv']
     """
     paths, runs = csv_paths(folder), by_name(results)
     values = pd.DataFrame({name: run.values for name, run in runs.items()})

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from mcesr_bt.errors import check_number
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
+from mcesr_bt.portfolio.moments import Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.report.charts import style
 from mcesr_bt.report.charts.tangents import usable_interval
+from mcesr_bt.report.docstrings import documented
 from mcesr_bt.report.tables import label
 
 if TYPE_CHECKING:
@@ -20,9 +22,10 @@ if TYPE_CHECKING:
 POINTS = 61
 
 
+@documented
 def plot_cross_efficiency(
-    mean: Any,
-    cov: Any,
+    mean: Vector,
+    cov: Matrix,
     *,
     rf: float = 0.0,
     rf_min: float = 0.0,
@@ -31,10 +34,26 @@ def plot_cross_efficiency(
     ax: Axes | None = None,
     **limits: Unpack[LimitKeywords],
 ) -> Axes:
-    """Each rate's tangent portfolio, scored by `average_cross_efficiency` over the interval.
+    """Draw the `average_cross_efficiency` of each rate's tangent portfolio, against the rate.
 
-    MCESR is the peak, at r*. TP and MSR are marked if their rates lie in the interval. The
-    arguments are those of `plot_frontier`.
+    MCESR is the peak, at r*. TP and MSR are marked if their rates lie in the interval.
+
+    Parameters
+    ----------
+    $decimals
+    $interval
+    $limits
+    $ax_and_returns
+
+    Raises
+    ------
+    $errors
+
+    Examples
+    --------
+    >>> ax = plot_cross_efficiency([0.06, 0.1], [[0.02, 0], [0, 0.05]], rf_max=0.04, period="year")
+    >>> ax.get_xlabel()
+    'Risk-free rate, % a year'
     """
     optimizer = Optimizer(mean, cov, Limits(**limits))
     interval = usable_interval(optimizer, rf_min, rf_max)

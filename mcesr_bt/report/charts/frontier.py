@@ -12,48 +12,58 @@ from mcesr_bt.errors import check_number
 from mcesr_bt.portfolio import asymptote, frontier
 from mcesr_bt.portfolio.cone import GMV_RATE
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
+from mcesr_bt.portfolio.moments import Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.report.charts import style
 from mcesr_bt.report.charts.labels import name_points
 from mcesr_bt.report.charts.tangents import tangent_at, usable_interval
+from mcesr_bt.report.docstrings import documented
 from mcesr_bt.report.tables import label
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-FAR = 3  # times the volatility of the others
+FAR = 3  # a point with this many times the others' volatility is left off the chart
 MOST_NAMES = 15
 FOUR = ("gmv", "tp", "msr", "mcesr")
 
 
+@documented
 def plot_frontier(
-    mean: Any,
-    cov: Any,
+    mean: Vector,
+    cov: Matrix,
     *,
     rf: float = 0.0,
     rf_min: float = 0.0,
     rf_max: float | None = None,
     period: str = "period",
-    others: Mapping[str, Any] | None = None,
+    others: Mapping[str, Vector] | None = None,
     ax: Axes | None = None,
     **limits: Unpack[LimitKeywords],
 ) -> Axes:
-    """The frontier with and without short sales, the assets, and the four portfolios.
+    """Draw the frontier with and without short sales, the assets, and the four portfolios.
 
-    The legend names a portfolio that does not exist, and gives the place of one that is too
-    leveraged to show.
+    The portfolios keep to the limits, and a capital market line starts at each end of MCESR's
+    interval. The legend says if a portfolio does not exist, or lies off the chart.
 
     Parameters
     ----------
-    mean, cov
-        Decimals per `period`, a word that only labels the axes.
-    rf, rf_min, rf_max
-        MSR's rate and MCESR's interval, in the units of `mean`. A capital market line starts
-        at each end of the interval.
+    $decimals
+    $interval
     others
-        More portfolios to mark: their weights, by name.
-    limits
-        As for `gmv`. The four portfolios keep to them.
+        More portfolios to mark: for each name, its weights in shares of value.
+    $limits
+    $ax_and_returns
+
+    Raises
+    ------
+    $errors
+
+    Examples
+    --------
+    >>> ax = plot_frontier([0.06, 0.1], [[0.02, 0], [0, 0.05]], rf=0.02, period="year")
+    >>> ax.get_xlabel()
+    'Volatility, % a year'
     """
     optimizer = Optimizer(mean, cov, Limits(**limits))
     moments, interval = optimizer.moments, usable_interval(optimizer, rf_min, rf_max)
@@ -69,7 +79,7 @@ def plot_frontier(
     assets = np.column_stack([np.sqrt(np.diag(moments.cov)), moments.mean])
 
     ax = style.prepared(ax)
-    _frame(ax, assets, np.array(list(points.values())), interval or ())
+    _set_limits(ax, assets, np.array(list(points.values())), interval or ())
     ax.set(xlabel=f"Volatility, % a {period}", ylabel=f"Mean return, % a {period}")
     palette = style.colours(portfolios)
     entries = [_portfolio(ax, name, points.get(name), palette[name]) for name in portfolios]
@@ -85,8 +95,8 @@ def plot_frontier(
     return ax
 
 
-def _frame(ax: Axes, assets: Any, portfolios: Any, rates: Sequence[float]) -> None:
-    """A bad tick or leverage must not shrink the rest to a dot."""
+def _set_limits(ax: Axes, assets: Any, portfolios: Any, rates: Sequence[float]) -> None:
+    """Set the axis limits, leaving out extreme points that would crowd all the others together."""
     usual = assets[assets[:, 0] <= FAR * np.quantile(assets[:, 0], 0.75)]
     risks, means = np.vstack([usual, portfolios[portfolios[:, 0] <= FAR * usual[:, 0].max()]]).T
     span = np.ptp(means) or 0.1 * risks.max()
@@ -103,7 +113,9 @@ def _portfolio(ax: Axes, name: str, point: tuple[float, float] | None, colour: s
     return style.mark(ax, *point, name, colour), title
 
 
-def _frontiers(ax: Axes, mean: Any, cov: Any, limits: LimitKeywords | None) -> list[style.Entry]:
+def _frontiers(
+    ax: Axes, mean: Vector, cov: Matrix, limits: LimitKeywords | None
+) -> list[style.Entry]:
     curves: list[tuple[str, Any, str, float]] = [
         ("With short sales", {"allow_short": True}, "#b4b9c1", 1.8),
         ("No short sales", {}, style.INK, 1.3),

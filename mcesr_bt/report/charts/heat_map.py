@@ -13,23 +13,43 @@ from matplotlib.patches import Rectangle
 
 from mcesr_bt.errors import check_choice
 from mcesr_bt.report.charts import style
-from mcesr_bt.report.sweep import describe
+from mcesr_bt.report.docstrings import documented
+from mcesr_bt.report.sweep import describe, swept_names
 from mcesr_bt.report.tables import FIGURES
 from mcesr_bt.runs.search.measures import MEASURES
 from mcesr_bt.runs.search.ranking import Search
 
-MOST_COLUMNS, MOST_ROWS = 10, 30  # that leave room for words
+MOST_COLUMNS, MOST_ROWS = 10, 30  # beyond these, the cells have no room for text
 LESS_IS_BETTER = {"turnover", "costs", *(name for name, sign in MEASURES.items() if sign < 0)}
 
 Places = tuple[list[int], list[str], str]  # each run's place along a side; its labels; its title
 
 
+@documented
 def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | None = None) -> Axes:
-    """A cell for every run of a sweep, darker for better, with the winner framed.
+    """Draw a sweep as a heat map: a cell per run, darker for better, with the winner framed.
 
-    `table` is from `sweep`; sorting or filtering it changes nothing. `figure` is one of its
-    columns, by default the one that it is ranked by. Params beyond two are nested along the
-    sides, so that nothing is averaged away.
+    With more than two params, several share an axis, so that every run keeps its own cell.
+
+    Parameters
+    ----------
+    table
+        What `sweep` returned. Sorting or filtering it does not change the chart.
+    figure
+        The column to show, such as "sharpe" or "max_drawdown". By default, the one ranked by.
+    $ax_and_returns
+
+    Raises
+    ------
+    InputError
+        For an unknown `figure`, or a table that `sweep` did not return.
+
+    Examples
+    --------
+    >>> from mcesr_bt import sample_prices, sweep
+    >>> table = sweep(sample_prices().loc["2018":], "gmv", {"lookback": [24, 36]}, jobs=1)
+    >>> plot_sweep(table, "volatility").get_ylabel()
+    'lookback'
     """
     search = Search.behind(table)
     figure = figure or search.rank_by
@@ -73,8 +93,8 @@ def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | Non
 
 
 def sides(search: Search) -> tuple[Places, Places]:
-    """The rows and the columns. The params are dealt out so that columns are the fewer."""
-    names = dict.fromkeys(name for swept in search.swept for name in swept)
+    """The rows and the columns. The params are divided so that there are fewer columns."""
+    names = swept_names(search)
     texts = {name: _texts(name, search.swept) for name in names}
     counts = {name: len(set(texts[name])) for name in names}
     across: list[str] = []
@@ -93,7 +113,7 @@ def sides(search: Search) -> tuple[Places, Places]:
 
 
 def _texts(name: str, runs: list[dict[str, Any]]) -> list[str]:
-    """Each run's value in words. Values that read alike, as two lambdas do, get numbers."""
+    """Each run's value as text. Different values with one text, as lambdas have, are numbered."""
     alike: dict[str, list[Any]] = {}
     texts = []
     for swept in runs:
@@ -103,9 +123,9 @@ def _texts(name: str, runs: list[dict[str, Any]]) -> list[str]:
         value = swept[name]
         text = style.shortened(describe({name: value}).removeprefix(f"{name}="))
         identity = value if np.isscalar(value) else id(value)
-        if identity not in (twins := alike.setdefault(text, [])):
-            twins.append(identity)
-        texts.append(f"{text} #{turn + 1}" if (turn := twins.index(identity)) else text)
+        if identity not in (seen := alike.setdefault(text, [])):
+            seen.append(identity)
+        texts.append(f"{text} #{turn + 1}" if (turn := seen.index(identity)) else text)
     return texts
 
 

@@ -1,4 +1,4 @@
-"""An account's value over time: as it is, below its peak, and after so many weeks."""
+"""Charts of equity curves: value, drawdowns and rolling changes."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError, check_count
 from mcesr_bt.report.charts import style
+from mcesr_bt.report.docstrings import documented
 from mcesr_bt.report.tables import label
 from mcesr_bt.runs.results import BacktestResult, by_name
 
@@ -26,11 +27,29 @@ WIDE_RANGE = 8  # highest value over lowest, beyond which the scale is logarithm
 CROWDED = 0.14  # of the width: marks closer than this share one label
 
 
+@documented
 def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None = None) -> Axes:
-    """Value over time, in money, with marks 25, 50 and 75 weeks after the start.
+    """Draw value over time, in money, with marks 25, 50 and 75 weeks after the start.
 
-    `accounts` is a result, a comparison, or Series of values by name. `weeks` shows only so many
-    from the start. A wide range gets a log scale, and a ruin gets a cross.
+    A wide range of values gets a log scale, and a cross marks where a value reached 0.
+
+    Parameters
+    ----------
+    $accounts
+    weeks
+        Show only so many calendar weeks from the start.
+    $ax_and_returns
+
+    Raises
+    ------
+    $no_values
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "equal", lookback=24)
+    >>> plot_values(result).get_ylabel()
+    'Value, in money'
     """
     curves = whole = _curves(accounts)
     if weeks is not None:
@@ -54,8 +73,26 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
     return ax
 
 
+@documented
 def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
-    """The fall from the highest value so far, in percent. A ruin ends its line at -100%."""
+    """Draw the fall from the highest value so far, in percent. A ruin ends its line at -100%.
+
+    Parameters
+    ----------
+    $accounts
+    $ax_and_returns
+
+    Raises
+    ------
+    $no_values
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "equal", lookback=24)
+    >>> plot_drawdowns(result).get_ylabel()
+    'Below the peak, %'
+    """
     curves, ax = _curves(accounts), style.prepared(ax)
     falls = {}
     for name, curve in curves.items():
@@ -69,11 +106,28 @@ def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@documented
 def plot_rolling_changes(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
-    """The spread of the 25, 50 and 75-week changes from every start date, in percent.
+    """Draw box plots of the 25, 50 and 75-week changes from every start date, in percent.
 
     A box holds the middle half, with a line at the median. Its whiskers reach from 5% to 95%,
     and a dot is the worst.
+
+    Parameters
+    ----------
+    $accounts
+    $ax_and_returns
+
+    Raises
+    ------
+    $no_values
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "equal", lookback=24)
+    >>> plot_rolling_changes(result).get_ylabel()
+    'Change in value, %'
     """
     curves, ax = _curves(accounts), style.prepared(ax)
     palette, width, boxes = style.colours(curves), 0.8 / len(curves), {}
@@ -143,7 +197,7 @@ def _lines(
 
 def _scale(ax: Axes, curves: list[EquityCurve]) -> float:
     """Choose the scale, and give the lowest value that it can show."""
-    # The last cents before a ruin would squeeze everything else.
+    # Tiny values just before a ruin would stretch a log scale, so they do not set its range.
     lowest = min(t.values[0] / 2 if t.ruined else t.values.min() for t in curves)
     highest = max(curve.values.max() for curve in curves)
     if highest < WIDE_RANGE * lowest:

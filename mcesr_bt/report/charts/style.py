@@ -1,4 +1,4 @@
-"""What makes the charts one family: colours, axes, legends, and names drawn as plain text."""
+"""The charts' shared style: colours, axes, legends, and names drawn as plain text."""
 
 from __future__ import annotations
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.axes import Axes
 from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError
 from mcesr_bt.report.charts import style
+from mcesr_bt.report.docstrings import documented
 from mcesr_bt.runs.results import BacktestResult
 
 # Paul Tol's light palette, and one of his muted colours. None is a strategy's.
@@ -22,14 +24,37 @@ MOST_ROWS = 60
 ROW_HEIGHT = 0.115  # inches
 
 
+@documented
 def plot_weights(
-    weights: BacktestResult | pd.DataFrame, *, until: Any = None, ax: Axes | None = None
+    weights: BacktestResult | pd.DataFrame,
+    *,
+    until: str | dt.date | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Target weights in percent of the value, each shown until the next decision.
+    """Draw target weights, in percent of the value. Each is shown until the next decision.
 
-    `weights` is a result, or a table like its `weights`. The chart ends on the date `until`,
-    by default a result's last, or that of its ruin. Up to 10 assets are stacked, with shorts
-    below zero. More get a row each, blue for long and red for short, the 60 largest at most.
+    Up to 10 assets are stacked, with shorts below zero. More get a row each, blue for long and
+    red for short, for the 60 largest at most.
+
+    Parameters
+    ----------
+    weights
+        One strategy's result, or a table like its `weights`: shares of value by date and asset.
+    until
+        The date on which the chart ends. By default a result's last date, or that of its ruin.
+    $ax_and_returns
+
+    Raises
+    ------
+    InputError
+        If `weights` is neither of those, or `until` is not a date.
+
+    Examples
+    --------
+    >>> from mcesr_bt import backtest, sample_prices
+    >>> result = backtest(sample_prices().loc["2018":], "gmv", lookback=36)
+    >>> plot_weights(result).get_ylabel()
+    'Target weight, % of value'
     """
     if isinstance(weights, BacktestResult):
         until = until or weights.ruined or weights.values.index[-1]

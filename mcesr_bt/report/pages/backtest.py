@@ -9,10 +9,10 @@ from mcesr_bt.analyzers.value_change import WEEKS
 from mcesr_bt.errors import McesrError
 from mcesr_bt.report.charts.efficiency import plot_cross_efficiency
 from mcesr_bt.report.charts.frontier import FOUR, plot_frontier
-from mcesr_bt.report.charts.history import plot_drawdowns, plot_rolling_changes, plot_values
-from mcesr_bt.report.estimates import last_estimates, leading
+from mcesr_bt.report.charts.history import plot_rolling_changes, plot_values
+from mcesr_bt.report.estimates import charted_run, last_estimates
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart, weights_chart
+from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart, drawdowns_chart, weights_chart
 from mcesr_bt.report.pages.layout import Chart, Notes, Page, Section, Table
 from mcesr_bt.report.tables import comparison_table, events_table, label
 from mcesr_bt.runs import BacktestResult
@@ -61,7 +61,7 @@ def _history(results: Runs) -> list[Chart]:
             results,
             weeks=WEEKS[-1],
         ),
-        chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, results),
+        drawdowns_chart(results),
         chart("Rolling changes", spread, plot_rolling_changes, results),
     ]
 
@@ -71,8 +71,8 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
         estimates = last_estimates(results)
     except McesrError as error:
         return [Notes([f"Not drawn. {error}"])]
-    lead = leading(results)
-    window = lead.last_window
+    charted = charted_run(results)
+    window = charted.last_window
     assert window is not None
     others = {}
     for name, run in results.items():
@@ -81,10 +81,10 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
         fits = math.isclose(sum(held.values()), 1) and set(held) <= set(estimates["mean"].index)
         if name not in FOUR and fits:
             others[name] = held
-    status = lead.rebalances[window.decided]["status"]
+    status = charted.rebalances[window.decided]["status"]
     basis = (
-        f"In sample: the {len(window.returns)} {lead.settings['frequency']} returns behind "
-        f"{label(lead.strategy)}'s decision of {window.decided} ({status}). "
+        f"In sample: the {len(window.returns)} {charted.settings['frequency']} returns behind "
+        f"{label(charted.strategy)}'s decision of {window.decided} ({status}). "
         "CML is a capital market line."
     )
     scores = (

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from mcesr_bt.errors import McesrError
 from mcesr_bt.report.charts import style
+from mcesr_bt.report.charts.history import Accounts, plot_drawdowns
 from mcesr_bt.report.charts.weights import height_for, plot_weights
 from mcesr_bt.report.pages.layout import Chart
 
@@ -38,7 +39,7 @@ def chart(
     height: float = HEIGHT,
     **keywords: Any,
 ) -> Chart:
-    """Call `plot`, apart from pyplot and the user's style. A refusal costs only this chart."""
+    """Call `plot` without pyplot or the user's style. Its error becomes the chart's caption."""
     image = io.StringIO()
     with matplotlib.style.context(["default", LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+|Matplotlib currently does not support")
@@ -48,10 +49,14 @@ def chart(
         except McesrError as error:
             return Chart(title, f"Not drawn. {error}")
         figure.savefig(image, format="svg", dpi=170, metadata={"Date": None})
-    # Six decimals of a point are a third of the size.
+    # Rounding the coordinates from six decimals to two saves a third of the size.
     svg = re.sub(r'<path d="[^"]*"', _rounded, image.getvalue())
     address = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     return Chart(title, caption, address)
+
+
+def drawdowns_chart(accounts: Accounts) -> Chart:
+    return chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, accounts)
 
 
 def weights_chart(title: str, weights: pd.DataFrame, until: Any) -> Chart:

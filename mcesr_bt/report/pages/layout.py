@@ -15,7 +15,7 @@ from mcesr_bt.version import __version__
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text. `prose` sets them left and lets them wrap, which figures never do."""
+    """Cells of text. With `prose` they are left-aligned and may wrap, unlike figures."""
 
     cells: pd.DataFrame
     title: str = ""
@@ -39,7 +39,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Fold:
-    """A table behind a line that opens it."""
+    """A collapsible table: HTML's `details` element."""
 
     summary: str
     table: Table

@@ -13,10 +13,10 @@ from mcesr_bt.report.tables import run_notes
 from mcesr_bt.runs import BacktestResult
 
 WARNINGS = "Warnings and fallbacks"
-FEW = 5  # rows that need no fold
+FEW = 5  # a table of so many rows starts expanded
 
 Events = Mapping[str, Iterable[Mapping[str, Any]]]  # by the name of their owner
-Rows = dict[tuple[str, str], Counter[str]]  # who met an event, by its date and message
+Rows = dict[tuple[str, str], Counter[str]]  # the owners that had an event, by its date and message
 
 
 def alert(events: Events, log: Sequence[str], ruins: Mapping[str, Any]) -> Notes:
@@ -31,7 +31,7 @@ def alert(events: Events, log: Sequence[str], ruins: Mapping[str, Any]) -> Notes
 
 
 def conventions(results: Mapping[str, BacktestResult]) -> Notes:
-    """Results that were put together by hand need not share what the notes state."""
+    """The notes on data and settings, or a warning if the runs do not share those."""
     seen: dict[str, str] = {}
     for run in results.values():
         for key, value in {**run.settings, **run.data, "start": run.start}.items():
@@ -46,7 +46,7 @@ def log_folds(log: Sequence[str]) -> list[Fold]:
 
 
 def event_folds(events: Events) -> list[Fold]:
-    """Every event, by kind. One that several strategies met takes one row."""
+    """Every event, by kind. One that several strategies had takes one row."""
     folds = []
     for kind, rows in _by_kind(events).items():
         dates = pd.Index([date for date, _ in rows], name="Date")

@@ -1,13 +1,13 @@
-"""The page of one of the paper's cases."""
+"""The page of one of the article's cases."""
 
 from __future__ import annotations
 
 from mcesr_bt.report.charts.efficiency import plot_cross_efficiency
 from mcesr_bt.report.charts.frontier import plot_frontier
-from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.charts.history import plot_values
 from mcesr_bt.report.estimates import last_estimates
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart
+from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart, drawdowns_chart
 from mcesr_bt.report.pages.layout import Chart, Notes, Page, Section, Table
 from mcesr_bt.report.replication import KEY, beside_table
 from mcesr_bt.runs import BacktestResult
@@ -38,7 +38,7 @@ def page(case: Replication, log: list[str]) -> Page:
 
 
 def _charts(runs: dict[str, BacktestResult], rate: float) -> list[Chart]:
-    # MSR has no run to take its rate from where it does not exist.
+    # The rate is passed in, because there is no MSR run if that portfolio does not exist.
     problem = last_estimates(runs, annual=False) | {"rf": rate, "height": FRONTIER_HEIGHT}
     first = next(iter(runs.values()))
     basis = f"In sample, with the {first.settings['covariance']} covariance."
@@ -53,5 +53,5 @@ def _charts(runs: dict[str, BacktestResult], rate: float) -> list[Chart]:
             **problem,
         ),
         chart("Value", f"Out of sample: bought on {first.start}, and held.", plot_values, runs),
-        chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, runs),
+        drawdowns_chart(runs),
     ]

@@ -9,16 +9,16 @@ import pandas as pd
 from mcesr_bt.data.periods import to_index
 from mcesr_bt.report import sweep as text
 from mcesr_bt.report.charts.heat_map import MOST_ROWS, plot_sweep, sides
-from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.charts.history import plot_values
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import HEIGHT, chart
+from mcesr_bt.report.pages.drawing import HEIGHT, chart, drawdowns_chart
 from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
 from mcesr_bt.report.tables import FIGURES
 from mcesr_bt.runs import SweepReview
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import Score
 
-TOP = 15  # rows in sight
+TOP = 15  # rows shown before the full table is expanded
 
 
 def page(review: SweepReview, log: list[str]) -> Page:
@@ -31,10 +31,9 @@ def page(review: SweepReview, log: list[str]) -> Page:
     failed = len(search.outcomes) - scored
     alerts = [verdict, *([f"{failed} of {len(table)} runs FAILED; see below."] if failed else [])]
     walk = [Table(text.walk_forward_table(review))] if review.walk_forward else []
-    names = dict.fromkeys(name for swept in search.swept for name in swept)
     settings = records.settings_table({"": search.settings})
     return Page(
-        f"Sweep of {', '.join(names) or 'one candidate'}",
+        f"Sweep of {', '.join(text.swept_names(search)) or 'one candidate'}",
         f"{len(search.data['assets'])} assets, {review.start} to {search.data['last']}",
         [
             Section("In hindsight", [*ranking, Notes(text.sweep_notes(review))]),
@@ -64,7 +63,7 @@ def _histories(review: SweepReview) -> list[Chart]:
     accounts = {"Winner, in hindsight": review.values[1], "equal": equal}
     charts = [
         chart("Value", f"The winner is {text.describe(review.winner)}.", plot_values, accounts),
-        chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, accounts),
+        drawdowns_chart(accounts),
     ]
     if walk is not None:
         start, cash = walk.values.index[0], walk.values.iloc[0]
@@ -78,7 +77,7 @@ def _histories(review: SweepReview) -> list[Chart]:
 
 
 def _event_folds(search: Search) -> list[Fold]:
-    """A sweep keeps the count of each kind of event, and the first one's words."""
+    """A sweep keeps the count of each kind of event, and the first one's message."""
     kinds: dict[str, list[tuple[str, str, str]]] = {}
     runs = [(text.describe(search.swept[n]), search.outcomes[n]) for n in search.order]
     for name, outcome in [*runs, ("Equal", search.benchmark)]:
