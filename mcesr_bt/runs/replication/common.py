@@ -1,4 +1,4 @@
-"""What the paper's two cases share."""
+"""What the article's two cases share."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ STATISTICS = ("mean", "risk", "minimum", "maximum")
 
 @dataclass(frozen=True)
 class SideBySide:
-    """A table of ours, and the paper's figures under the same labels. NaN is no figure."""
+    """A table of ours, and the article's figures under the same labels. NaN is no figure."""
 
     title: str
     ours: pd.DataFrame
@@ -43,19 +43,17 @@ class SideBySide:
 
 @dataclass(frozen=True)
 class Replication:
-    """One case: its tables, the runs behind them, and the returns that were estimated from."""
+    """One case: its tables, and the runs behind them."""
 
     title: str
     tables: list[SideBySide]
     notes: list[str]
     runs: dict[str, BacktestResult]
-    returns: pd.DataFrame  # decimal, per period
-    periods_per_year: int
     rf_max: float  # decimal, per period
 
 
 def covering(prices: pd.DataFrame, first: str, last: str, longest_gap: int) -> pd.DataFrame:
-    """The prices between two dates, if every asset has them with no gap of more days."""
+    """The prices between two dates, if every asset has them with no gap over `longest_gap` days."""
     part = prices.loc[first:last]
     for name, closes in part.items():
         dates = pd.DatetimeIndex([first, *closes.dropna().index, last])
@@ -68,9 +66,9 @@ def covering(prices: pd.DataFrame, first: str, last: str, longest_gap: int) -> p
 
 
 def buy_and_hold(prices: pd.DataFrame, strategy: str, **params: Any) -> BacktestResult:
-    """One purchase at the close, with no costs, no rounding and no stand-in portfolio."""
+    """One purchase at the close, with no costs, no rounding and no fallback portfolio."""
     exact: dict[str, Any] = {"fractional": True, "cash_buffer": 0.0, "fallback": "raise"}
-    with unlogged("high-gross"):  # the paper has no cap to set
+    with unlogged("high-gross"):  # the article sets no cap on gross exposure
         return backtest(prices, strategy, fill="close", rebalance="once", **exact, **params)
 
 

@@ -74,7 +74,7 @@ def replicate(prices: pd.DataFrame) -> Replication:
     window = {"lookback": len(estimated), "frequency": "monthly", "start": estimated.index[-1]}
     rate = 12 * RATE
     shorts: dict[str, Any] = {"allow_short": True}
-    hidden: dict[str, Any] = {"covariance": "constant-correlation"}
+    constant: dict[str, Any] = {"covariance": "constant-correlation"}
     halves: list[tuple[str, Any, dict[str, tuple[str, dict[str, Any]]]]] = [
         (
             "With short sales",
@@ -91,10 +91,10 @@ def replicate(prices: pd.DataFrame) -> Replication:
             "No short sales",
             LONG_ONLY,
             {
-                "GMV": ("gmv", hidden),
-                "TP": ("tp", hidden),
-                "MSR": ("msr", hidden | {"rf": rate}),
-                "MCESR": ("mcesr", hidden | {"rf_max": rate}),
+                "GMV": ("gmv", constant),
+                "TP": ("tp", constant),
+                "MSR": ("msr", constant | {"rf": rate}),
+                "MCESR": ("mcesr", constant | {"rf_max": rate}),
                 "MCESR, sample covariance": ("mcesr", {"rf_max": rate}),
             },
         ),
@@ -110,7 +110,7 @@ def replicate(prices: pd.DataFrame) -> Replication:
         described("Returns, 2013 to July 2014", 100 * returns.loc["2013":], OUT_OF_SAMPLE, 2),
     ]
     title = "Case 2: ten US industries, in percent a month, estimated from 1963 to 2012"
-    return Replication(title, tables, NOTES, all_runs, estimated, 12, RATE)
+    return Replication(title, tables, NOTES, all_runs, RATE)
 
 
 def _tables(half: str, runs: dict[str, Any], printed: dict[str, Any]) -> list[SideBySide]:

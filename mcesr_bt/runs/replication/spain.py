@@ -91,7 +91,7 @@ def replicate(prices: pd.DataFrame) -> Replication:
         described("Returns, 2013 to June 2014", returns.loc["2013":"2014-06-06"], OUT_OF_SAMPLE, 4),
     ]
     title = "Case 1: six Spanish stocks, in decimals a week, estimated from 2009 to 2012"
-    return Replication(title, tables, notes, runs, estimated, 52, RATE)
+    return Replication(title, tables, notes, runs, RATE)
 
 
 def _implied() -> dict[str, list[float | None]]:

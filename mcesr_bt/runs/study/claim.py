@@ -16,7 +16,7 @@ RATES = np.linspace(RF_MIN, RF_MAX, 501)
 
 
 def across_rates(mean: pd.Series, volatility: pd.Series) -> pd.DataFrame:
-    """A row per rival, from annual decimals. A rival with NaN is left out of the contest.
+    """A row per rival, from annual decimals. A rival with NaN does not count towards the best.
 
     `efficiency` is the average over the interval, and NaN unless the best Sharpe ratio is above 0
     throughout. `regret` is the largest shortfall from the best Sharpe ratio at any one rate.

@@ -10,20 +10,15 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.data.frames import bar_length
 from mcesr_bt.data.periods import periods_per_year
-from mcesr_bt.runs.backtests import fill_for
+from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.runs.search.trial import Score
+from mcesr_bt.runs.settings import BrokerSettings
 from mcesr_bt.runs.study import protocol
 from mcesr_bt.runs.study.bootstrap import block_length, lead, resampled_sharpes
 from mcesr_bt.runs.study.claim import across_rates
-from mcesr_bt.runs.study.protocol import (
-    CONFIDENCE,
-    PAIRS,
-    RIVALS,
-    SHARPE_RATE,
-    STRATEGIES,
-    VARIANTS,
-)
+from mcesr_bt.runs.study.protocol import CONFIDENCE, PAIRS, RIVALS, SHARPE_RATE, VARIANTS
 from mcesr_bt.runs.study.trials import EQUAL, Run
 
 AS_BACKTESTED = ("growth_rate", "volatility", "max_drawdown", "turnover", "ruined")
@@ -55,7 +50,7 @@ def panel_findings(name: str, prices: pd.DataFrame, scores: Mapping[Run, Score])
     block = block_length(len(days) - 1, periods)
     variants = {}
     for variant in VARIANTS:
-        own = {s: scores[EQUAL if s == "equal" else (variant, s)] for s in STRATEGIES}
+        own = {s: scores[EQUAL if s == "equal" else (variant, s)] for s in protocol.STRATEGIES}
         variants[variant] = _variant(own, periods, block)
     return {
         "name": name,
@@ -65,7 +60,7 @@ def panel_findings(name: str, prices: pd.DataFrame, scores: Mapping[Run, Score])
         "end": dt.date.fromordinal(days[-1]),
         "returns": len(days) - 1,
         "block": block,
-        "fill": fill_for(prices, None),
+        "fill": BrokerSettings().for_bars(bar_length(prices)).fill,
         "variants": variants,
         "warnings": _warnings(list(scores.values())),
     }
@@ -89,8 +84,8 @@ def _variant(scores: Mapping[str, Score], periods: float, block: int) -> dict[st
     }
 
 
-def _returns(score: Score) -> Any:
-    """NaN for a ruined run: up to the ruin its mean can be high, and would flatter it."""
+def _returns(score: Score) -> Array:
+    """Each bar's return. A ruined run gets NaN, as its mean up to the ruin can mislead."""
     if score.curve.ruined or score.summary["sharpe"] is None:
         return np.full(len(score.curve.days) - 1, np.nan)
     return excess_returns(score.curve, None)
@@ -116,7 +111,7 @@ def _warnings(scores: Sequence[Score]) -> dict[str, dict[str, Any]]:
 
 
 def _tally(panels: Sequence[dict[str, Any]]) -> dict[str, dict[str, float]]:
-    """By pair: how many intervals lie off zero, and how many would if no strategy were better."""
+    """By pair: how many intervals exclude zero, and how many would if no strategy were better."""
     variants = [variant for panel in panels for variant in panel["variants"].values()]
     leads = {pair: [v["leads"][pair] for v in variants] for pair in variants[0]["leads"]}
     leads["all"] = [found for of_pair in leads.values() for found in of_pair]

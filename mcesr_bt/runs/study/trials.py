@@ -23,7 +23,7 @@ RUNS = (EQUAL, *((v, strategy) for v in VARIANTS for strategy in STRATEGIES if s
 
 
 def check_panel(name: str, prices: pd.DataFrame) -> None:
-    """Refuse a panel that is too narrow or too short, before minutes are spent on any."""
+    """Refuse a panel that is too narrow or too short, before any backtest runs."""
     if prices.shape[1] < 2:
         raise DataError(
             f"{name} has one asset, and each file is studied apart. "
@@ -45,7 +45,7 @@ def run_panel(
     jobs = cores() if jobs is None else check_count("jobs", jobs, 1)
     with local_runner(prices, min(jobs, len(RUNS))) as runner:
         scores = _scores(name, runner, {run: _trial(run) for run in RUNS}, on_run)
-        # An optimizer waits while no price moves, and equal weight does not.
+        # Optimized strategies start later than equal weight if no price moves at first.
         while len(starts := {score.start for score in scores.values()}) > 1:
             start = max(starts)
             early = {run: _trial(run, start=start) for run in RUNS if scores[run].start < start}
