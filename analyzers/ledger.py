@@ -140,7 +140,7 @@ class LedgerAnalyzer(bt.Analyzer):
     params: dict[str, Any] = {"start": None}
 
     def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
-        """The result of `get_analysis`, from the run's ledger and its equity curve since `start`."""
+        """The result of `get_analysis`, from the ledger and the equity curve since `start`."""
         raise NotImplementedError
 
     def start(self) -> None:

@@ -7,7 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.report.tables import FILLS, change, formatter, label, percent, ratio
+from mcesr_bt.report.tables import (
+    FILLS,
+    change,
+    formatter,
+    label,
+    percent,
+    ratio,
+    ruin_cell,
+    text_table,
+)
 
 Findings = Mapping[str, Any]
 
@@ -90,7 +99,7 @@ def panel_tables(panel: Findings) -> dict[str, pd.DataFrame]:
         "Risk and trading": records,
         "Sharpe ratios across the rate interval": claims,
     }
-    return {f"{panel['name']}: {title}": _table(rows) for title, rows in tables.items()}
+    return {f"{panel['name']}: {title}": text_table(rows) for title, rows in tables.items()}
 
 
 def tally_table(tally: Findings) -> pd.DataFrame:
@@ -104,7 +113,7 @@ def tally_table(tally: Findings) -> pd.DataFrame:
         }
         for pair, counts in tally.items()
     }
-    return _table(rows)
+    return text_table(rows)
 
 
 def lead_text(lead: Findings | None) -> str:
@@ -123,8 +132,4 @@ def _cells(figures: Findings, columns: Findings) -> dict[str, str]:
 def _optional_cells(figures: Findings) -> dict[str, str]:
     """Columns that appear only when some run needs them."""
     cells = {"Singular, so shrunk": percent(figures["singular"])} if figures["singular"] else {}
-    return cells | ({"RUINED on": str(figures["ruined"])} if figures["ruined"] else {})
-
-
-def _table(rows: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
-    return pd.DataFrame(list(rows.values()), list(rows)).fillna("")
+    return cells | ruin_cell(figures["ruined"])

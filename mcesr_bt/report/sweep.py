@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mcesr_bt.report.tables import FIGURES, formatter, label, trading_note
+from mcesr_bt.report.tables import FIGURES, formatter, label, ruin_cell, text_table, trading_note
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import SweepReview
@@ -56,15 +56,14 @@ def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = No
     }
     rows["Equal"] = {}, review.benchmark
     shown = [key for key in HEADINGS if key != "sortino" or key == search.rank_by]
-    anyone_ruined = any(figures["ruined"] for _, figures in rows.values())
     cells = {
         title: {name: _text(name, swept[name]) if name in swept else "" for name in names}
         | {HEADINGS[key]: FIGURES[key][1](figures[key]) for key in shown}
         | {"Fallbacks": f"{figures['fallbacks']}/{figures['rebalances']}"}
-        | ({"RUINED on": str(figures["ruined"] or "")} if anyone_ruined else {})
+        | ruin_cell(figures["ruined"])
         for title, (swept, figures) in rows.items()
     }
-    return pd.DataFrame.from_dict(cells, orient="index").rename_axis("Rank")
+    return text_table(cells).rename_axis("Rank")
 
 
 def failure_notes(review: SweepReview) -> list[str]:
@@ -89,13 +88,12 @@ def walk_forward_table(review: SweepReview) -> pd.DataFrame:
         "Winner, in hindsight": walk.winner,
         "Equal": walk.benchmark,
     }
-    anyone_ruined = any(stats["ruined"] for stats in accounts.values())
     cells = {
         name: {HEADINGS[key]: FIGURES[key][1](stats[key]) for key in HEADINGS if key in stats}
-        | ({"RUINED on": str(stats["ruined"] or "")} if anyone_ruined else {})
+        | ruin_cell(stats["ruined"])
         for name, stats in accounts.items()
     }
-    return pd.DataFrame.from_dict(cells, orient="index").rename_axis(f"From {walk.stats['start']}")
+    return text_table(cells).rename_axis(f"From {walk.stats['start']}")
 
 
 def review_notes(review: SweepReview) -> list[str]:

@@ -43,17 +43,24 @@ FIGURES = {
 }
 
 
+def text_table(rows: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
+    """A table from each row's cells by heading. A cell that a row lacks is blank."""
+    return pd.DataFrame(list(rows.values()), list(rows)).fillna("")
+
+
+def ruin_cell(ruined: object) -> dict[str, str]:
+    """The date of a ruin under its heading, so a table has that heading only if it needs it."""
+    return {"RUINED on": str(ruined)} if ruined else {}
+
+
 def comparison_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
     """A row per figure and a column per strategy."""
-    anyone_ruined = any(result.ruined for result in results.values())
     columns = {}
     for name, result in results.items():
         summary = result.summary
         column = {title: show(summary[key]) for key, (title, show) in FIGURES.items()}
-        if anyone_ruined:
-            column["RUINED on"] = str(result.ruined or "")
-        columns[label(name)] = column
-    return pd.DataFrame(columns)
+        columns[label(name)] = column | ruin_cell(result.ruined)
+    return text_table(columns).T
 
 
 def events_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from mcesr_bt.portfolio.limits import LimitKeywords, Limits
 from mcesr_bt.portfolio.moments import Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.report.charts import style
-from mcesr_bt.report.charts.tangents import usable_interval
+from mcesr_bt.report.charts.frontier import usable_interval
 from mcesr_bt.report.docstrings import documented
 from mcesr_bt.report.tables import label
 

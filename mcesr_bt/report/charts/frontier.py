@@ -8,15 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from mcesr_bt.errors import check_number
+from mcesr_bt.errors import NoTangencyError, check_number
 from mcesr_bt.portfolio import asymptote, frontier
 from mcesr_bt.portfolio.cone import GMV_RATE
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits
-from mcesr_bt.portfolio.moments import Matrix, Vector
+from mcesr_bt.portfolio.moments import Array, Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.report.charts import style
 from mcesr_bt.report.charts.labels import name_points
-from mcesr_bt.report.charts.tangents import tangent_at, usable_interval
 from mcesr_bt.report.docstrings import documented
 from mcesr_bt.report.tables import label
 
@@ -69,8 +68,8 @@ def plot_frontier(
     moments, interval = optimizer.moments, usable_interval(optimizer, rf_min, rf_max)
     portfolios = {
         "gmv": optimizer.weights(GMV_RATE),
-        "tp": tangent_at(optimizer, 0.0),
-        "msr": tangent_at(optimizer, check_number("rf", rf)),
+        "tp": _tangent_at(optimizer, 0.0),
+        "msr": _tangent_at(optimizer, check_number("rf", rf)),
         "mcesr": optimizer.best(*interval)[0] if interval else None,
         **{name: moments.weights_of(weights) for name, weights in (others or {}).items()},
     }
@@ -93,6 +92,20 @@ def plot_frontier(
     style.as_percent(ax.yaxis)
     style.legend(ax, entries)
     return ax
+
+
+def _tangent_at(optimizer: Optimizer, rate: float) -> Array | None:
+    return optimizer.weights(rate) if optimizer.has_tangent(rate) else None
+
+
+def usable_interval(
+    optimizer: Optimizer, rf_min: float, rf_max: float | None
+) -> tuple[float, float] | None:
+    """The interval that `MCESRStrategy` would use, if there is one."""
+    try:
+        return optimizer.usable_interval(rf_min, rf_max)[:2]
+    except NoTangencyError:
+        return None
 
 
 def _set_limits(ax: Axes, assets: Any, portfolios: Any, rates: Sequence[float]) -> None:
@@ -131,7 +144,7 @@ def _frontiers(
 
 
 def _market_line(ax: Axes, optimizer: Optimizer, rate: float, dashes: str) -> style.Entry:
-    weights = tangent_at(optimizer, rate)
+    weights = _tangent_at(optimizer, rate)
     if weights is None:
         return None, f"No tangent at {style.percent(rate)}"
     title = f"CML at {style.percent(rate)}"
