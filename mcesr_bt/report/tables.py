@@ -43,17 +43,24 @@ FIGURES = {
 }
 
 
+def text_table(rows: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
+    """A table from each row's cells by heading. A cell that a row lacks is blank."""
+    return pd.DataFrame(list(rows.values()), list(rows)).fillna("")
+
+
+def ruin_cell(ruined: object) -> dict[str, str]:
+    """The date of a ruin under its heading, so a table has that heading only if it needs it."""
+    return {"RUINED on": str(ruined)} if ruined else {}
+
+
 def comparison_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
     """A row per figure and a column per strategy."""
-    anyone_ruined = any(result.ruined for result in results.values())
     columns = {}
     for name, result in results.items():
         summary = result.summary
         column = {title: show(summary[key]) for key, (title, show) in FIGURES.items()}
-        if anyone_ruined:
-            column["RUINED on"] = str(result.ruined or "")
-        columns[label(name)] = column
-    return pd.DataFrame(columns)
+        columns[label(name)] = column | ruin_cell(result.ruined)
+    return text_table(columns).T
 
 
 def events_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
@@ -73,19 +80,21 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
     used = {key: value for result in results.values() for key, value in result.settings.items()}
     often = used["rebalance"] if isinstance(used["rebalance"], str) else None
     often = often or f"every {used['rebalance']} bars"
-    commission = (
-        f"{100 * used['commission']:g}% commission" if used["commission"] else "no commission"
-    )
-    notes = [
+    return [
         f"Data: {data['source']}",
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
         f"Scored from {first.start}, the first decision.",
         f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
         f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
-        f"Trades fill {FILLS[used['fill']]} (fill={used['fill']}), with {commission}.",
+        trading_note(used["fill"], used["commission"]),
         "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
+        _rates_note(used, results),
     ]
-    return [*notes, _rates_note(used, results)]
+
+
+def trading_note(fill: str, commission: float) -> str:
+    costs = f"{100 * commission:g}% commission" if commission else "no commission"
+    return f"Trades fill {FILLS[fill]} (fill={fill}), with {costs}."
 
 
 def _limits_note(used: dict[str, Any]) -> str:
