@@ -22,7 +22,7 @@ EXAMPLE = """
 >>> from mcesr_bt import add_prices, sample_prices
 >>> cerebro = bt.Cerebro()
 >>> cerebro.broker.setcash(100_000)
->>> feeds = add_prices(cerebro, sample_prices())
+>>> feeds = add_prices(cerebro, sample_prices().loc["2012":])
 >>> _ = cerebro.addstrategy({name}, lookback=36, max_weight=0.5)
 >>> _ = cerebro.run()
 >>> cerebro.broker.getvalue() > 100_000
@@ -61,7 +61,7 @@ class RebalancingStrategy(bt.Strategy):
     ...     def target_weights(self, returns):
     ...         weights = 1 / returns.std()
     ...         return weights / weights.sum()
-    >>> result = backtest(sample_prices(), InverseVolatility, lookback=36)
+    >>> result = backtest(sample_prices().loc["2012":], InverseVolatility, lookback=36)
     >>> round(float(result.weights.iloc[-1].sum()), 6)
     1.0
     """

@@ -53,7 +53,9 @@ def signature(public):
     """Of a function, or of a class's constructor. Backtrader's metaclass hides the latter."""
     if inspect.isfunction(public) or issubclass(public, tuple):
         return inspect.signature(public)
-    if not is_ours(public.__init__):
+    if not is_ours(public.__init__) or (
+        issubclass(public, Exception) and "__init__" not in vars(public)
+    ):
         return inspect.Signature()
     return inspect.signature(public.__init__.__get__(object()))
 
@@ -137,7 +139,9 @@ def test_no_signature_has_a_bare_any(public):
 
 
 @each_public_name
-def test_the_examples_pass(public, tmp_path, monkeypatch):
+def test_the_examples_pass(public, tmp_path, monkeypatch, request):
+    if public.__module__.startswith("mcesr_bt.live.alpaca"):
+        request.getfixturevalue("stand_in")
     monkeypatch.chdir(tmp_path)
     matplotlib.use("Agg")
     names, parser = vars(sys.modules[public.__module__]), doctest.DocTestParser()

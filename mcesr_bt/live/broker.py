@@ -83,6 +83,7 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
             self._runner.close()
 
     def notify(self, order: bt.Order) -> None:
+        """Enter the `order` and its new fills in the account, and pass it on to Cerebro."""
         self.notifs.append(notice := order.clone())
         if order.ref not in self._open:
             return

@@ -52,7 +52,8 @@ def backtest(
     Examples
     --------
     >>> from mcesr_bt import sample_prices
-    >>> result = backtest(sample_prices(), "gmv", lookback=36, cash=50_000, commission=0.001)
+    >>> prices = sample_prices().loc["2012":]
+    >>> result = backtest(prices, "gmv", lookback=36, cash=50_000, commission=0.001)
     >>> float(result.values.iloc[0]), result.stats["costs"] > 0
     (50000.0, True)
     """
@@ -111,7 +112,7 @@ def compare(
     Examples
     --------
     >>> from mcesr_bt import sample_prices
-    >>> compare(sample_prices(), ["msr", "equal"], rf=0.02).table.index.tolist()
+    >>> compare(sample_prices().loc["2012":], ["msr", "equal"], rf=0.02).table.index.tolist()
     ['msr', 'equal']
     """
     chosen = [strategies] if isinstance(strategies, (str, type)) else list(strategies)

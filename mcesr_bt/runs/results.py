@@ -81,7 +81,7 @@ class BacktestResult(Reportable):
     Examples
     --------
     >>> from mcesr_bt import backtest, sample_prices
-    >>> result = backtest(sample_prices(), "equal")
+    >>> result = backtest(sample_prices().loc["2012":], "equal")
     >>> result.trades.columns.tolist(), list(result.value_change)
     (['date', 'asset', 'size', 'price', 'commission'], [25, 50, 75])
     """
@@ -191,7 +191,7 @@ class Comparison(Reportable, Mapping[str, BacktestResult]):
     Examples
     --------
     >>> from mcesr_bt import compare, sample_prices
-    >>> results = compare(sample_prices(), ["gmv", "equal"])
+    >>> results = compare(sample_prices().loc["2012":], ["gmv", "equal"])
     >>> results["gmv"].start == results["equal"].start
     True
     """

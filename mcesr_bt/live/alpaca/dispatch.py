@@ -49,9 +49,11 @@ class QueueingBroker(PaperBroker):
         self._snapshot: Snapshot | None = None  # as of the last reconciling
 
     def getcash(self) -> float:
+        """The managed cash, in dollars."""
         return self.cash
 
     def getvalue(self, datas: list[bt.DataBase] | None = None) -> float:
+        """In dollars: the holdings in the feeds `datas`, or all of them and the cash."""
         if datas:
             names = ((feed, self._names[id(feed)]) for feed in datas)
             return market_value((self.getposition(f).size, self._price(n)) for f, n in names)
@@ -63,6 +65,7 @@ class QueueingBroker(PaperBroker):
         return self.positions[data]
 
     def get_notification(self) -> bt.Order | None:
+        """The oldest change to an order that Cerebro has not had."""
         return self.notifs.popleft() if self.notifs else None
 
     def buy(
