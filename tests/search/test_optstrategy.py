@@ -3,6 +3,7 @@ import multiprocessing
 import backtrader as bt
 import pandas as pd
 import pytest
+from sklearn.covariance import ShrunkCovariance
 
 from mcesr_bt import InputError, optimization_table
 from mcesr_bt.analyzers import Performance, Rebalances, ValueChange
@@ -70,6 +71,20 @@ def test_the_table_has_the_params_that_vary_and_the_analyzers_figures(optreturn,
     assert list(table["drawdown_max_drawdown"]) == pytest.approx(list(100 * table["max_drawdown"]))
     assert not table.columns.str.startswith("timereturn").any()
     assert "give all start='2019-01-29'" in caplog.text
+
+
+class Plain(bt.Strategy):
+    params = {"same": None, "other": None, "rule": None}
+
+
+def test_copies_of_one_object_are_one_value_in_any_strategy():
+    cerebro = cerebro_with(random_prices(2, 5))
+    rule = lambda returns: returns  # noqa: E731
+    for share in (0.1, 0.2):
+        same, other = ShrunkCovariance(), ShrunkCovariance(shrinkage=share)
+        cerebro.addstrategy(Plain, same=same, other=other, rule=rule)
+    table = optimization_table(cerebro.run())
+    assert list(table) == ["strategy", "other"] and set(table["strategy"]) == {"Plain"}
 
 
 @pytest.mark.parametrize("results", [[], None, [[1]], bt.Cerebro()])

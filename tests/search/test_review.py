@@ -6,6 +6,7 @@ from scipy import stats
 from mcesr_bt import InputError, backtest, sweep
 from mcesr_bt.runs import review_sweep
 from mcesr_bt.runs.search.deflation import confidence, deflated, expected_best
+from mcesr_bt.runs.settings import BrokerSettings
 from mcesr_bt.strategies import RebalancingStrategy
 from tests.markets import random_prices
 
@@ -113,6 +114,15 @@ def test_walk_forward_agrees_with_an_account_kept_by_hand(fill):
         chosen.append(best)
     assert list(walk.choices["rank"]) == chosen and len(set(chosen)) > 1
     assert walk.values.iloc[-1] == pytest.approx(value, rel=1e-12)
+
+
+def test_walk_forward_pays_what_the_broker_charges_for_each_asset(monkeypatch):
+    table = picks(random_prices(4, 260, seed=1, drift=0.0))
+    monkeypatch.setattr(BrokerSettings, "commission_on", lambda self, size, price: 7.0)
+    choices = review_sweep(table, every="monthly", train=0.1).walk_forward.choices
+    switched = choices["rank"].diff().iloc[1:] != 0  # sells one asset, and buys another
+    assert switched.any() and not switched.all()
+    assert list(choices["cost"]) == [7.0, *(14.0 * switched)]
 
 
 def test_later_prices_change_no_earlier_choice():

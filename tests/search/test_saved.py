@@ -1,5 +1,6 @@
 import contextlib
 import datetime as dt
+import pickle
 import shutil
 import sqlite3
 import sys
@@ -13,8 +14,9 @@ from sklearn.covariance import ShrunkCovariance
 
 from mcesr_bt import InputError, sweep
 from mcesr_bt.runs import review_sweep
-from mcesr_bt.runs.search.fingerprint import fingerprint
+from mcesr_bt.runs.search.digest import digest
 from mcesr_bt.runs.search.saved import SavedRuns
+from mcesr_bt.strategies import GMVStrategy, MSRStrategy
 from tests.markets import random_prices
 
 PRICES = random_prices(3, 140)
@@ -50,10 +52,19 @@ def test_runs_are_reused_only_for_the_same_prices_settings_and_code(tmp_path, ru
         runs.clear()
         saved_sweep(path, **changes)
         assert len(runs) == count, changes
-    runs.clear()
-    monkeypatch.setattr("mcesr_bt.runs.search.fingerprint.CODE", "the next release")
-    saved_sweep(path)
-    assert len(runs) == 3
+    for name in ("SOURCE", "VERSIONS"):
+        runs.clear()
+        monkeypatch.setattr(f"mcesr_bt.runs.search.batch.{name}", "the next release")
+        saved_sweep(path)
+        assert len(runs) == 3
+
+
+def test_prices_compounded_from_returns_are_not_taken_for_real_ones(tmp_path, runs):
+    compounded = PRICES.copy()
+    compounded.attrs["compounded"] = True  # they are traded in fractions
+    for prices in (PRICES, compounded):
+        saved_sweep(tmp_path / "s.db", prices)
+    assert len(runs) == 6
 
 
 def test_a_damaged_run_is_run_again(tmp_path, runs):
@@ -62,61 +73,67 @@ def test_a_damaged_run_is_run_again(tmp_path, runs):
     assert saved_sweep(tmp_path / "s.db").equals(first) and len(runs) == 4
 
 
-def test_what_reads_a_file_is_never_reused(tmp_path, runs, caplog):
-    np.savetxt(tmp_path / "cov", np.eye(3))
-    name = str(tmp_path / "cov")
-    for _ in range(2):
-        saved_sweep(tmp_path / "s.db", covariance=lambda returns: np.loadtxt(name))
-    assert len(runs) == 5 and "2 runs are not saved" in caplog.text
+class Impostor(MSRStrategy):
+    pass
 
 
-CELL = """
-from mcesr_bt.strategies import GMVStrategy
-LIMIT = 0.5
-def cap(weights, floor=0.0):
-    return weights.clip(floor, LIMIT)
-class Mine(GMVStrategy):
-    params = {"share": 0.9}
-    def target_weights(self, returns):
-        return cap(super().target_weights(returns).weights) * self.p.share
-"""
-
-
-def defined_by(cell):
-    names = {"__name__": "__main__"}
-    exec(cell, names)
-    return fingerprint(names["Mine"])
+Impostor.__name__ = "msr"
 
 
 @pytest.mark.parametrize(
-    ("old", "new"),
-    [("0.5", "0.6"), ("0.0", "0.1"), ("0.9", "0.8"), ("* self", "/ self"), ("GMV", "TP")],
+    ("strategy", "covariance", "repeated"),
+    [
+        ("msr", lambda returns: returns.cov(), 1),
+        ("msr", ShrunkCovariance(), 1),
+        (Impostor, "sample", 1),
+        (GMVStrategy, "sample", 0),
+    ],
 )
-def test_any_edit_to_a_users_class_changes_its_fingerprint(old, new):
-    assert defined_by(CELL) == defined_by(CELL)
-    assert len({defined_by(CELL), defined_by(CELL.replace(old, new)), None}) == 3
+def test_a_run_with_code_of_the_users_is_always_run_again(
+    tmp_path, runs, caplog, strategy, covariance, repeated
+):
+    fixed = {"lookback": 10, "frequency": "daily", "covariance": covariance}
+    for _ in range(2):
+        runs.clear()
+        caplog.clear()
+        table = sweep(PRICES, strategy, jobs=1, save=tmp_path / "s.db", **fixed)
+    assert table["error"].isna().all() and len(runs) == repeated
+    assert caplog.text.count("1 of 2 runs are not saved") == repeated
 
 
-def test_fingerprints_of_estimators_closures_and_the_unknowable():
-    def scaled(by):
-        return lambda returns: by * returns.cov()
+def test_plain_data_has_the_digest_of_its_copy_and_of_nothing_else():
+    long = pd.Series(np.arange(5000.0), pd.date_range("2000-01-01", periods=5000))
+    values = [
+        *(None, 1, 1.0, True, "1", [1], (1,), {1}, {"A": 1}, {"B": 1}, [("A", 1)]),
+        *(np.float64(0.1), np.float32(0.1), np.zeros(2), np.zeros(2, int), np.zeros((1, 2))),
+        *(dt.date(2020, 1, 1), pd.Timestamp("2020-01-02"), long, long.mask(long == 2500, 0.0)),
+        *(long.shift(freq="D"), long.tz_localize("UTC"), long.to_frame("A"), long.to_frame("B")),
+    ]
+    digests = [digest(value) for value in values]
+    assert len({*digests, None}) == len(values) + 1
+    assert digests == [digest(pickle.loads(pickle.dumps(value))) for value in values]
 
-    for make in (scaled, lambda share: ShrunkCovariance(shrinkage=share)):
-        assert fingerprint(make(0.1)) == fingerprint(make(0.1)) != fingerprint(make(0.2))
-    assert fingerprint(scaled(threading.Lock())) is None
+
+def test_code_has_no_digest_wherever_it_is_held():
+    class Rate(float):
+        pass
+
+    for value in (len, Rate(1), [{"A": len}], pd.Series([len]), np.array([len]), threading.Lock()):
+        assert digest(value) is None
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="no SIGKILL")
 def test_a_sweep_resumes_after_kill_9(script):
     source = """
 import os, sys, mcesr_bt
-from mcesr_bt.runs.search import saved
+from mcesr_bt.runs.search import saved, trial
 from tests.markets import random_prices
 
-class Mine(mcesr_bt.strategies.GMVStrategy):
-    params = {"frequency": "daily"}
-    def start(self):
-        print(self.p.lookback, flush=True)
+def backtest(prices, strategy, **keywords):
+    print(strategy, keywords["lookback"], flush=True)
+    return mcesr_bt.backtest(prices, strategy, **keywords)
+
+trial.backtest = backtest
 
 class Fatal(saved.sqlite3.Connection):
     inserts = 0
@@ -128,10 +145,11 @@ class Fatal(saved.sqlite3.Connection):
         return done
 
 saved.sqlite3.connect = Fatal
-mcesr_bt.sweep(random_prices(3, 90), Mine, {"lookback": [5, 6, 7, 8]}, jobs=1, save="s.db")
+grid = {"lookback": [5, 6, 7, 8]}
+mcesr_bt.sweep(random_prices(3, 90), "gmv", grid, frequency="daily", jobs=1, save="s.db")
 """
-    assert script(source, "die", status=-9).stdout.split() == ["5", "6", "7"]
-    assert script(source, "live").stdout.split() == ["7", "8"]
+    assert script(source, "die", status=-9).stdout.splitlines() == ["gmv 5", "gmv 6", "gmv 7"]
+    assert script(source, "live").stdout.splitlines() == ["gmv 7", "gmv 8", "equal 8"]
 
 
 def test_newer_and_foreign_files_are_refused_and_left_alone(tmp_path):

@@ -1,11 +1,15 @@
+import contextlib
+import multiprocessing
 import os
+import sqlite3
+import sys
 import threading
 
 import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info
 
-from mcesr_bt import InputError, McesrError, sweep
+from mcesr_bt import InputError, McesrError, backtest, sweep
 from mcesr_bt.strategies import GMVStrategy
 from tests.markets import random_prices
 
@@ -54,6 +58,72 @@ def test_a_script_with_no_guard_gets_the_same_from_workers_with_its_own_code(scr
     (tmp_path / "helper.py").write_text(HELPER)
     done = script(UNGUARDED)
     assert (done.stdout + done.stderr).count("script ran") == 1
+    assert done.stdout.count("noise") == done.stderr.count("noise") > 0  # workers print to stderr
+
+
+CELL = """
+from mcesr_bt.strategies import RebalancingStrategy
+class Mine(RebalancingStrategy):
+    params = {"lookback": 5, "frequency": "daily", "share": 0.4}
+    def target_weights(self, returns):
+        return {"A": self.p.share}
+"""
+
+
+def test_a_class_that_is_defined_again_runs_as_it_is_now(tmp_path):
+    notebook, sharpes = {"__name__": "__main__"}, set()
+    for cell in (CELL, CELL.replace("0.4", "0.9").replace('"A"', '"B"')):
+        exec(cell, notebook)
+        table = sweep(PRICES, notebook["Mine"], jobs=2, save=tmp_path / "s.db")
+        expected = backtest(PRICES, notebook["Mine"]).stats
+        assert table.loc[1, "volatility"] == expected["volatility"]
+        sharpes.add(expected["sharpe"])
+    assert len(sharpes) == 2
+
+
+STOPPED = """
+import os, signal, sys, time
+import mcesr_bt, psutil
+from mcesr_bt.runs.search.saved import SavedRuns
+from tests.markets import random_prices
+
+def stuck(returns):
+    time.sleep(600)
+
+def put_and_stop(saved, key, score, put=SavedRuns.put):
+    put(saved, key, score)
+    if sys.argv[1] == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    os.killpg(0, signal.SIGINT)
+
+os.setpgid(0, 0)  # so that the signal reaches only this script and its workers
+signal.signal(signal.SIGINT, signal.default_int_handler)
+SavedRuns.put = put_and_stop
+grid = {"covariance": [stuck, "sample"]}
+try:
+    mcesr_bt.sweep(random_prices(3, 120), "gmv", grid, lookback=8, jobs=2, save="s.db")
+except KeyboardInterrupt:
+    workers = [p for p in psutil.Process().children() if "--process-name" in p.cmdline()]
+    print(len(workers), "workers")
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no process groups")
+@pytest.mark.parametrize(("how", "status"), [("interrupt", 0), ("kill", -9)])
+def test_a_stopped_sweep_keeps_its_rows_and_leaves_no_worker(script, tmp_path, how, status):
+    """A worker that lived on would hold the script's pipes open, and so hang `script`."""
+    pytest.importorskip("psutil")
+    done = script(STOPPED, how, status=status)
+    if how == "interrupt":
+        assert done.stdout == "0 workers\n" and "Traceback" not in done.stderr
+    with contextlib.closing(sqlite3.connect(tmp_path / "s.db")) as file:
+        assert file.execute("SELECT count(*) FROM runs").fetchone() == (1,)
+
+
+def test_a_daemon_process_runs_the_sweep_itself(monkeypatch, runs):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    table = sweep(PRICES, "gmv", lookback=8, jobs=2)
+    assert table["error"].isna().all() and len(runs) == 2
 
 
 class Mortal(GMVStrategy):
@@ -73,7 +143,7 @@ def test_a_dead_worker_costs_only_the_run_that_keeps_killing_it(tmp_path):
     table = sweep(PRICES, Mortal, grid, grave=tmp_path / "grave", jobs=2)
     failed = table[table["error"].notna()]
     assert list(zip(failed["lookback"], failed["always"], strict=True)) == [(12, True)]
-    assert "worker died 2 times (exit status 9)" in failed["error"].iloc[0]
+    assert "worker died 2 times" in failed["error"].iloc[0]
 
 
 def test_what_cannot_be_sent_is_refused():
@@ -102,7 +172,7 @@ def test_a_dask_cluster_gives_the_same_though_a_worker_dies_midway(tmp_path, mon
 
         with dask.Client(cluster) as client:
             assert sweep(PRICES, Mortal, scheduler=client)["error"].isna().all()
-            monkeypatch.setattr("mcesr_bt.runs.search.cluster.CODE", "other code")
+            monkeypatch.setattr("mcesr_bt.runs.search.cluster.SOURCE", "other code")
             with pytest.raises(McesrError, match="another version"):
                 sweep(PRICES, Mortal, scheduler=client)
         with pytest.raises(InputError, match="closed"):

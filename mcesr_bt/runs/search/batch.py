@@ -1,4 +1,4 @@
-"""A round of trials: from the saved results where that is safe, else from the runner."""
+"""A batch of trials: each is taken from the saved results where that is safe, or else run."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ import pandas as pd
 from rich import progress as bars
 from rich.console import Console
 
-from mcesr_bt.runs.search.fingerprint import environment, fingerprint
+from mcesr_bt.runs.catalogue import STRATEGIES, class_of, name_of
+from mcesr_bt.runs.search.digest import SOURCE, VERSIONS, digest
 from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.trial import Outcome, Runner, Score, Trial
 
@@ -23,7 +24,7 @@ def run_batch(
     saved: SavedRuns | None,
     progress: bool | None,
 ) -> list[Outcome]:
-    """In the trials' order. A failure is not saved, as its cause may pass."""
+    """The outcomes, in the trials' order. A failure is not saved, as its cause may be temporary."""
     keys = _keys(prices, trials) if saved else {}
     done: dict[int, Outcome] = {
         number: score for number, key in keys.items() if saved and (score := saved.get(key))
@@ -42,15 +43,19 @@ def run_batch(
 
 
 def _keys(prices: pd.DataFrame, trials: Sequence[Trial]) -> dict[int, str]:
-    shared, keys = fingerprint([environment(), prices, prices.attrs.get("compounded")]), {}
+    """A digest of all that a run depends on, for each trial that involves no code of the user's."""
+    shared, keys = digest([SOURCE, VERSIONS, prices, bool(prices.attrs.get("compounded"))]), {}
     for number, (strategy, keywords) in enumerate(trials):
-        if shared and (key := fingerprint([shared, strategy, sorted(keywords.items())])):
+        is_built_in = class_of(strategy) in STRATEGIES.values()
+        key = digest([shared, name_of(strategy), sorted(keywords.items())])
+        if shared and is_built_in and key:
             keys[number] = key
     if len(keys) < len(trials):
         log.warning(
-            "%d runs are not saved: their strategy or params reach outside themselves, to a file "
-            "or an import for example, so a change could go unnoticed. Pass such data as a param.",
+            "%d of %d runs are not saved, and always run again: they use your own strategy, or a "
+            "param that is not plain data (a function or an estimator), which can change unseen.",
             len(trials) - len(keys),
+            len(trials),
         )
     return keys
 

@@ -7,24 +7,27 @@ import logging
 import pickle
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mcesr_bt.errors import InputError, McesrError, import_extra
-from mcesr_bt.runs.search.origins import CODE
+from mcesr_bt.runs.search.digest import SOURCE
 from mcesr_bt.runs.search.packing import pack
 from mcesr_bt.runs.search.trial import Outcome, Runner, Trial, run_trial
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 log = logging.getLogger("mcesr_bt")
 
 
 @contextlib.contextmanager
-def cluster_runner(prices: pd.DataFrame, scheduler: Any) -> Iterator[Runner]:
+def cluster_runner(prices: pd.DataFrame, scheduler: str | Client) -> Iterator[Runner]:
     """`scheduler` is an address, or a client, which is left open."""
     dask = import_extra("distributed", "dask")
     with contextlib.ExitStack() as cleanup:
-        client = scheduler
+        client: Any = scheduler
         if not isinstance(scheduler, dask.Client):
             client = cleanup.enter_context(_connect(dask, scheduler))
         if client.status != "running":
@@ -33,7 +36,7 @@ def cluster_runner(prices: pd.DataFrame, scheduler: Any) -> Iterator[Runner]:
             log.warning("The Dask cluster has no workers. The sweep waits for one.")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            # As a task, they stay with the scheduler. Scattered, they could die with a worker.
+            # The scheduler can repeat a task, whereas scattered prices are lost with their worker.
             sent = client.submit(pickle.loads, pickle.dumps(prices), pure=False)
         cleanup.callback(sent.release)
 
@@ -41,7 +44,7 @@ def cluster_runner(prices: pd.DataFrame, scheduler: Any) -> Iterator[Runner]:
             packed = {number: pack(trial) for number, trial in trials.items()}
             numbers = {}
             for number, trial in packed.items():
-                future = client.submit(_run_remotely, CODE, sent, trial, pure=False)
+                future = client.submit(_run_remotely, SOURCE, sent, trial, pure=False)
                 cleanup.callback(future.release)
                 numbers[future] = number
             for future in dask.as_completed(numbers, loop=client.loop):
@@ -74,7 +77,7 @@ def _outcome(dask: Any, future: Any) -> Outcome:
         ) from None
 
 
-def _run_remotely(code: str, prices: pd.DataFrame, trial: bytes) -> Outcome:
-    if code != CODE:
+def _run_remotely(source: str, prices: pd.DataFrame, trial: bytes) -> Outcome:
+    if source != SOURCE:
         raise McesrError("a worker has another version")
     return run_trial(prices, trial)

@@ -22,7 +22,7 @@ def sharpe_of(returns: Array) -> float:
 
 
 def expected_best(ratios: Sequence[float], trials: int) -> float:
-    """The best Sharpe ratio to expect of so many trials with no skill, spread as these are."""
+    """The expected best Sharpe ratio of so many unskilled trials, given these ratios' spread."""
     if len(ratios) < 2:
         return 0.0
     near, far = (NORMAL.inv_cdf(1 - 1 / count) for count in (trials, trials * math.e))
@@ -30,7 +30,7 @@ def expected_best(ratios: Sequence[float], trials: int) -> float:
 
 
 def confidence(returns: Array, hurdle: float = 0.0) -> float | None:
-    """From 0 to 1, that the true Sharpe ratio is above the hurdle, given skew and fat tails."""
+    """The probability that the true Sharpe ratio is above the hurdle, given skew and fat tails."""
     if len(returns) < FEWEST_RETURNS or returns.std() <= DUST:
         return None
     sharpe, standard = sharpe_of(returns), (returns - returns.mean()) / returns.std()
@@ -39,6 +39,6 @@ def confidence(returns: Array, hurdle: float = 0.0) -> float | None:
     return NORMAL.cdf((sharpe - hurdle) / math.sqrt(max(variance, DUST)))
 
 
-def deflated(returns: Array, rivals: Sequence[Array], trials: int) -> float | None:
-    """The confidence in returns that were the best of `rivals`, their own among them."""
-    return confidence(returns, expected_best([sharpe_of(rival) for rival in rivals], trials))
+def deflated(returns: Array, candidates: Sequence[Array], trials: int) -> float | None:
+    """The deflated Sharpe ratio of the best returns. `candidates` includes those returns."""
+    return confidence(returns, expected_best([sharpe_of(each) for each in candidates], trials))

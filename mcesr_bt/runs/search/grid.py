@@ -14,7 +14,7 @@ from mcesr_bt.errors import InputError
 from mcesr_bt.runs.catalogue import Strategy, check_params, defaults_of, name_of, params_for
 from mcesr_bt.runs.settings import BROKER
 
-SHARED = ("start", *BROKER)  # or the runs could not be compared
+SHARED = ("start", *BROKER)  # runs that differ in these cannot be compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,5 +71,5 @@ def _axis(name: str, values: Any) -> list[Any]:
 
 
 def _distinct(values: Iterable[Any]) -> list[Any]:
-    """A repeat would count as another trial."""
+    """Drop repeated values, which the deflation would count as more trials."""
     return list({v if isinstance(v, (str, int, float)) else (id(v),): v for v in values}.values())

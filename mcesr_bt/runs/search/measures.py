@@ -10,12 +10,12 @@ from mcesr_bt.analyzers.performance import DUST, excess_returns
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.rates import Rates
 
-# 1 where more is better.
+# 1 where more is better, and -1 where less is.
 MEASURES = {"sharpe": 1, "sortino": 1, "growth_rate": 1, "volatility": -1, "max_drawdown": -1}
 
 
-def standing(figures: Mapping[str, Any], measure: str) -> tuple[bool, bool, float]:
-    """Sorts the best first. A ruin comes last, since its Sharpe ratio can still look good."""
+def rank_key(figures: Mapping[str, Any], measure: str) -> tuple[bool, bool, float]:
+    """A sort key, best first. A ruined run comes last, since its Sharpe ratio can look good."""
     figure = figures[measure]
     return figures["ruined"] is not None, figure is None, -MEASURES[measure] * (figure or 0.0)
 
@@ -23,8 +23,8 @@ def standing(figures: Mapping[str, Any], measure: str) -> tuple[bool, bool, floa
 def lead(curve: EquityCurve, benchmark: EquityCurve, rates: Rates | None) -> Array:
     """Each bar's excess return, less that of the benchmark scaled to the same risk.
 
-    Its mean is above 0 just when the Sharpe ratio is the higher of the two, so a rising market
-    does nothing for it.
+    Its mean is above 0 exactly when the curve's Sharpe ratio is above the benchmark's, so a
+    rising market does not raise it.
     """
     own, other = excess_returns(curve, rates), excess_returns(benchmark, rates)
     own, other = own[: len(other)], other[: len(own)]  # a ruin ends a curve

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import datetime as dt
 import logging
+import pickle
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import backtrader as bt
 import pandas as pd
@@ -13,22 +14,53 @@ from backtrader.cerebro import OptReturn
 
 from mcesr_bt.analyzers import Performance, Rebalances, RollingValueChange, ValueChange
 from mcesr_bt.errors import InputError
-from mcesr_bt.runs.catalogue import STRATEGIES
-from mcesr_bt.runs.search.fingerprint import fingerprint
+from mcesr_bt.runs.catalogue import name_of
+from mcesr_bt.runs.search.digest import digest
 from mcesr_bt.runs.search.ranking import param_columns
 from mcesr_bt.runs.search.trial import decision_counts
+from mcesr_bt.strategies import RebalancingStrategy
 
 log = logging.getLogger("mcesr_bt")
+
+Run: TypeAlias = "bt.Strategy | OptReturn"
 
 OURS = (Performance, Rebalances, RollingValueChange, ValueChange)
 
 
-def optimization_table(results: Iterable[Any]) -> pd.DataFrame:
-    """A row per strategy in what `cerebro.run()` returned, in that order.
+def optimization_table(results: Iterable[Run | list[Run]]) -> pd.DataFrame:
+    """Put the results of `cerebro.optstrategy` in a table.
 
-    The columns are the strategy, the params that differ between rows, and the analyzers'
-    figures, in their own units. Those of other analyzers, and of ours under a `_name`, begin with
-    the analyzer's name. Series by date are left out.
+    Parameters
+    ----------
+    results
+        What `cerebro.run()` returned, with or without `optstrategy` and `optreturn`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per run, in the order given. The columns are the strategy, the params that differ
+        between rows, and the analyzers' figures, in their own units. The figures of other
+        analyzers, and of ours under a `_name`, begin with the analyzer's name. Series by date are
+        left out.
+
+    Raises
+    ------
+    InputError
+        If `results` is empty, or holds something other than strategies.
+
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import add_prices, analyzers, sample_prices, strategies
+    >>> cerebro = bt.Cerebro(stdstats=False)
+    >>> cerebro.broker.setcash(1_000_000)
+    >>> feeds = add_prices(cerebro, sample_prices().tail(60))
+    >>> cerebro.optstrategy(strategies.GMVStrategy, lookback=[24, 36], start="2021-01-01")
+    >>> cerebro.addanalyzer(analyzers.Performance)
+    >>> optimization_table(cerebro.run(maxcpus=1))[["strategy", "lookback"]]
+      strategy  lookback
+    0      gmv        24
+    1      gmv        36
     """
     groups = results if isinstance(results, Iterable) else [results]
     runs = [run for group in groups for run in (group if isinstance(group, list) else [group])]
@@ -51,18 +83,24 @@ def optimization_table(results: Iterable[Any]) -> pd.DataFrame:
     return param_columns(params, shown, list(figures)).join(figures)
 
 
-def _name(run: Any) -> str:
+def _name(run: Run) -> str:
     rule = getattr(run, "strategycls", type(run))
-    return next((name for name in STRATEGIES if STRATEGIES[name] is rule), rule.__name__)
+    return name_of(rule) if issubclass(rule, RebalancingStrategy) else rule.__name__
 
 
 def _varies(name: str, params: list[dict[str, Any]]) -> bool:
+    return len({_comparable(row[name]) for row in params if name in row}) > 1
+
+
+def _comparable(value: object) -> object:
     """Values come back from workers as copies, and not all of them can be compared by ==."""
-    values = [row[name] for row in params if name in row]
-    return len({fingerprint(value) or repr(value) for value in values}) > 1
+    try:
+        return digest(value) or pickle.dumps(value)
+    except Exception:  # what cannot be pickled has not been copied
+        return id(value)
 
 
-def _start(run: Any) -> dt.date | None:
+def _start(run: Run) -> dt.date | None:
     """When its figures begin, if one of our analyzers can tell."""
     for analyzer in run.analyzers:
         if isinstance(analyzer, Performance):
@@ -71,7 +109,7 @@ def _start(run: Any) -> dt.date | None:
     return min(next(decisions, {}), default=None)
 
 
-def _figures(run: Any) -> dict[str, Any]:
+def _figures(run: Run) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for name, analyzer in run.analyzers.getitems():
         is_plain = type(analyzer) in OURS and name == type(analyzer).__name__.lower()
@@ -82,7 +120,7 @@ def _figures(run: Any) -> dict[str, Any]:
     return row
 
 
-def _titled(analyzer: Any) -> Any:
+def _titled(analyzer: bt.Analyzer) -> Any:
     analysis = analyzer.get_analysis()
     if isinstance(analyzer, Rebalances):
         return decision_counts(analysis)

@@ -15,8 +15,9 @@ import pandas as pd
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS
 from mcesr_bt.errors import InputError
-from mcesr_bt.runs.search.measures import standing
+from mcesr_bt.runs.search.measures import rank_key
 from mcesr_bt.runs.search.trial import Outcome, Score
+from mcesr_bt.runs.settings import BrokerSettings
 from mcesr_bt.trading.rates import Rates
 
 NUMBERS = (*(f"change_{weeks}w" for weeks in WEEKS), *FIGURES)
@@ -35,8 +36,10 @@ class Search:
         Equal weight over the same dates.
     rates
         What Sharpe ratios are measured over: the candidates' rates, if all have the same.
-    settings, data
-        The broker's settings and the fixed params; the prices' source, assets and dates.
+    broker, fixed
+        The broker's settings and the fixed params, which all candidates share.
+    data
+        The prices' source, assets and dates.
     """
 
     swept: list[dict[str, Any]]
@@ -44,8 +47,14 @@ class Search:
     benchmark: Outcome
     rank_by: str
     rates: Rates | None
-    settings: dict[str, Any]
+    broker: BrokerSettings
+    fixed: dict[str, Any]
     data: dict[str, Any]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The broker's settings and the fixed params by name, as reports list them."""
+        return vars(self.broker) | self.fixed
 
     @cached_property
     def scores(self) -> dict[int, Score]:
@@ -55,7 +64,7 @@ class Search:
     @cached_property
     def order(self) -> list[int]:
         """The candidates' numbers, from the best to those that failed."""
-        ranked = sorted(self.scores, key=lambda n: standing(self._row(n), self.rank_by))
+        ranked = sorted(self.scores, key=lambda n: rank_key(self._row(n), self.rank_by))
         return ranked + [n for n in range(len(self.outcomes)) if n not in self.scores]
 
     @property
@@ -81,7 +90,8 @@ class Search:
         return table
 
     @staticmethod
-    def behind(table: Any) -> Search:
+    def behind(table: object) -> Search:
+        """The search that a table came from."""
         label = getattr(table, "attrs", {}).get("sweep")
         if not isinstance(label, _Label):
             raise InputError(
@@ -99,7 +109,10 @@ class Search:
 
 
 class _Label(str):
-    """Ties a table to its search. pandas copies `attrs`, compares them and writes them as JSON."""
+    """Ties a table to its search.
+
+    It is a string because pandas copies and compares `attrs`, and writes them as JSON.
+    """
 
     search: Search
 

@@ -24,22 +24,34 @@ LEVEL = 0.95
 class SweepReview:
     """Two checks on the best of many backtests. A confidence is None on too few returns.
 
+    `review_sweep` makes it.
+
     Attributes
     ----------
     winner
         The swept params of the table's first row.
+    start
+        The date of every candidate's first decision.
     trials
         How many tries the deflation allows for.
     deflated_sharpe
         From 0 to 1, the confidence that the winner's true Sharpe ratio is above 0.
     deflated_lead
-        The same, that it is above that of equal weight. A rising market is no help here.
+        The confidence that it is above equal weight's, which a rising market does not raise.
     walk_forward
         What choosing on the past alone would have earned; None if the dates are too few.
     benchmark
         Equal weight's figures, from `start`, as in a row of the table.
     search
         The runs themselves, with their `settings` and `data`.
+
+    Examples
+    --------
+    >>> from mcesr_bt import review_sweep, sample_prices, sweep
+    >>> table = sweep(sample_prices().tail(72), "gmv", {"lookback": [24, 36]}, jobs=1)
+    >>> review = review_sweep(table)
+    >>> review.winner == {"lookback": table.loc[1, "lookback"]}, review.values.columns.tolist()
+    (True, [1, 2])
     """
 
     winner: dict[str, Any]
@@ -60,12 +72,13 @@ class SweepReview:
 
     @property
     def passes_deflation(self) -> bool:
+        """Whether the winner stayed solvent, and both deflated figures are at least 0.95."""
         is_solvent = self.search.scores[self.search.order[0]].curve.ruined is None
         return is_solvent and min(self.deflated_sharpe or 0, self.deflated_lead or 0) >= LEVEL
 
     @property
     def passes_walk_forward(self) -> bool:
-        """Whether it grew, with a Sharpe ratio above 0 and clearly above equal weight's."""
+        """Whether walk-forward grew, with a Sharpe ratio clearly above equal weight's, and 0."""
         walk = self.walk_forward
         if walk is None or (walk.confidence or 0) < LEVEL:
             return False
@@ -73,6 +86,7 @@ class SweepReview:
 
     @property
     def endorsed(self) -> bool:
+        """Whether both checks pass."""
         return self.passes_deflation and self.passes_walk_forward
 
     @property
@@ -117,9 +131,30 @@ def review_sweep(
     every
         How often walk-forward chooses again: "monthly", "quarterly" or "yearly".
     train
-        The share of the dates that pass before its first choice.
+        The share of the dates, from 0 to 1, that pass before its first choice.
     trials
-        How many candidates were tried in all, if earlier sweeps led to this one.
+        How many candidates were tried in all, if earlier sweeps led to this one. By default,
+        the number of runs that did not fail.
+
+    Returns
+    -------
+    SweepReview
+
+    Raises
+    ------
+    InputError
+        For a bad value, a table that has lost its runs (as one read from a file has), a sweep
+        whose runs all failed, or one that starts before equal weight can trade.
+    McesrError
+        If the run of equal weight failed.
+
+    Examples
+    --------
+    >>> from mcesr_bt import sample_prices, sweep
+    >>> table = sweep(sample_prices().tail(72), "gmv", {"lookback": [24, 36]}, jobs=1)
+    >>> review = review_sweep(table, every="yearly", trials=10)
+    >>> review.trials, review.endorsed
+    (10, False)
     """
     search = Search.behind(table)
     check_review(every, train)
@@ -153,6 +188,6 @@ def review_sweep(
 
 
 def check_review(every: str, train: float) -> None:
-    """For callers who would rather hear of a mistake before the sweep than after it."""
+    """Refuse bad arguments of `review_sweep`. A caller can do so before a long sweep."""
     check_choice("every", every, MONTHS_IN)
     check_number("train", train, 0, 1)

@@ -1,4 +1,4 @@
-"""The first date on which every candidate has a full window."""
+"""The first date on which each candidate has a full window of returns."""
 
 from __future__ import annotations
 
@@ -18,36 +18,36 @@ from mcesr_bt.strategies import RebalancingStrategy
 from mcesr_bt.trading.params import WINDOW
 
 
-class Opening(NamedTuple):
-    """A window's lookback and frequency, and the date on which it is first full."""
+class WarmUp(NamedTuple):
+    """The date on which a window is first full, and that window's lookback and frequency."""
 
-    date: dt.date
+    end: dt.date
     window: dict[str, Any]
 
 
-class _Full(Exception):
-    """Carries the date out of Cerebro."""
+class _FirstDecision(Exception):
+    """Carries its date out of Cerebro."""
 
 
-class _Scout(RebalancingStrategy):
-    """Ends its run at the first decision, so the engine itself says when that is."""
+class _StopAtFirstDecision(RebalancingStrategy):
+    """Lets the engine itself say when a window is full."""
 
     def target_weights(self, returns: pd.DataFrame) -> None:
-        raise _Full(self.decision_date())
+        raise _FirstDecision(self.decision_date())
 
 
-def openings(prices: pd.DataFrame, candidates: Iterable[Candidate], start: Any) -> list[Opening]:
-    """Of each window that fills in time to be scored, earliest first."""
+def warm_ups(prices: pd.DataFrame, candidates: Iterable[Candidate], start: object) -> list[WarmUp]:
+    """The warm-up of each distinct window that leaves enough bars to score, shortest first."""
     windows = [{name: c.setting(name) for name in WINDOW} for c in candidates]
     days, found = np.unique(to_days(prices.index)), []
     for window in {repr(window): window for window in windows}.values():
         try:
             with silence():
-                backtest(prices, _Scout, start=start, **window)
-        except _Full as full:
-            (date,) = full.args
+                backtest(prices, _StopAtFirstDecision, start=start, **window)
+        except _FirstDecision as decision:
+            (date,) = decision.args
             if (days >= date.toordinal()).sum() >= FEWEST_BARS:
-                found.append(Opening(date, window))
+                found.append(WarmUp(date, window))
         except McesrError:
-            continue  # its candidates fail in their own runs, with the reason
-    return sorted(found, key=lambda opening: opening.date)
+            continue  # the candidates with this window fail in their own runs, with the reason
+    return sorted(found, key=lambda warm_up: warm_up.end)

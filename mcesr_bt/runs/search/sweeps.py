@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, bar_length, summary_of
 from mcesr_bt.data.periods import as_day
-from mcesr_bt.errors import InputError, check_choice, check_count
+from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.search.batch import run_batch
 from mcesr_bt.runs.search.cluster import cluster_runner
@@ -20,31 +20,34 @@ from mcesr_bt.runs.search.grid import Candidate, candidates_of
 from mcesr_bt.runs.search.measures import MEASURES
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.saved import SavedRuns
-from mcesr_bt.runs.search.start import Opening, openings
-from mcesr_bt.runs.search.trial import Runner, Score, Trial
-from mcesr_bt.runs.search.workers import cores, local_runner
+from mcesr_bt.runs.search.start import WarmUp, warm_ups
+from mcesr_bt.runs.search.trial import Score, Trial
+from mcesr_bt.runs.search.workers import local_runner
 from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
 from mcesr_bt.trading.params import EXECUTION, takes
 from mcesr_bt.trading.rates import Rates
 
+if TYPE_CHECKING:
+    from distributed import Client
+
 log = logging.getLogger("mcesr_bt")
 
-BENCHMARK_TAKES = ("rebalance", *EXECUTION)  # if they are fixed
+BENCHMARK_TAKES = ("rebalance", *EXECUTION)  # the fixed params that equal weight is given too
 
 
 @takes(BROKER)
 def sweep(
     prices: pd.DataFrame,
     strategy: Strategy | Iterable[Strategy] = "mcesr",
-    grid: Mapping[str, Any] | None = None,
+    grid: Mapping[str, object] | None = None,
     *,
     rank_by: str = "sharpe",
     jobs: int | None = None,
-    scheduler: Any = None,
+    scheduler: str | Client | None = None,
     save: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
-    start: Any = None,
-    **params: Any,
+    start: str | dt.date | None = None,
+    **params: object,
 ) -> pd.DataFrame:
     """Backtest every combination in a grid over the same dates, and rank them.
 
@@ -53,9 +56,10 @@ def sweep(
     Parameters
     ----------
     prices
-        As for `backtest`.
+        Adjusted closes, a column per asset, as `read_prices` returns them.
     strategy
-        As for `backtest`, or a list of them. The key "strategy" in the grid takes its place.
+        A name or class as for `backtest`, or a list of them. The key "strategy" in the grid
+        takes its place.
     grid
         The values to try, by param: `{"lookback": [52, 104], "rf_max": [0.03, 0.06]}`.
     rank_by
@@ -65,60 +69,71 @@ def sweep(
     scheduler
         Run on a Dask cluster instead: its address, or a `distributed.Client`.
     save
-        A file that keeps each finished run, so that the same call can resume.
+        A file that keeps each finished run, so that the same call can resume. Runs that use
+        your own strategy, function or estimator are not kept.
     progress
         Show a bar on standard error; by default only in a terminal or a notebook.
     start
-        No trade before this date. All wait, beyond it, until the last is able to trade.
+        No trade before this date. Every candidate starts on the first date, from this one on, on
+        which all of them can trade.
     $params
     **params
         Fixed params, for each strategy that has them.
 
     Returns
     -------
-    A row per candidate, indexed by rank from 1: its swept params, the figures of
-    `BacktestResult.summary`, then start, rebalances, fallbacks, events, and the error of a run
-    that failed.
+    pandas.DataFrame
+        A row per candidate, indexed by rank from 1: its swept params, the figures of
+        `BacktestResult.summary`, then start, rebalances, fallbacks, events, and the error of a
+        run that failed. A failed run raises nothing.
+
+    Raises
+    ------
+    InputError
+        For a malformed grid, an unknown param, a bad setting, a `save` file that is not a saved
+        sweep, or a strategy or param that cannot be sent to other processes.
+    DataError
+        If the prices are unusable.
+    McesrError
+        If the Dask cluster fails, or has another version of this package.
+
+    Examples
+    --------
+    >>> from mcesr_bt import sample_prices
+    >>> table = sweep(sample_prices().tail(72), "gmv", {"lookback": [24, 36]}, jobs=1)
+    >>> table.index.tolist(), sorted(table["lookback"]), table["start"].nunique()
+    ([1, 2], [24, 36], 1)
     """
-    settings, params = BrokerSettings(params), strategy_params(params)
-    candidates = candidates_of(strategy, {} if grid is None else grid, params)
+    broker, fixed = BrokerSettings(params), strategy_params(params)
+    candidates = candidates_of(strategy, {} if grid is None else grid, fixed)
     check_choice("rank_by", rank_by, MEASURES)
     prices = as_prices(prices)
-    broker = vars(settings.for_bars(bar_length(prices)))
+    broker = broker.for_bars(bar_length(prices))
     if start is not None:
         as_day("start", start)
+    if jobs is not None and scheduler is not None:
+        raise InputError("jobs would be ignored beside scheduler. Give one or the other.")
     rates = _shared_rates(candidates)
     saved = None if save is None else SavedRuns(save)
-    with _runner(prices, jobs, scheduler, len(candidates)) as runner:
-        windows = openings(prices, candidates, start)  # while the workers start
+    workers = local_runner(prices, jobs) if scheduler is None else cluster_runner(prices, scheduler)
+    with workers as runner:
+        windows = warm_ups(prices, candidates, start)
         start, longest = windows[-1] if windows else (start, {})
-        like_them = {name: params[name] for name in BENCHMARK_TAKES if name in params}
-        entrants = [*candidates, Candidate("equal", longest | like_them, {})]
+        shared = {name: fixed[name] for name in BENCHMARK_TAKES if name in fixed}
+        runs = [*candidates, Candidate("equal", longest | shared, {})]
         while True:
-            trials = [Trial(e.strategy, e.params | broker | {"start": start}) for e in entrants]
+            trials = [Trial(r.strategy, r.params | vars(broker) | {"start": start}) for r in runs]
             *outcomes, benchmark = run_batch(prices, trials, runner, saved, progress)
             starts = {score.start for score in outcomes if isinstance(score, Score)}
             if starts <= {start}:
                 break
-            # Limits or indicators have kept a candidate waiting beyond its window.
+            # Limits or indicators have kept a candidate from trading when its window was full.
             start = max(starts)
             log.info("A candidate cannot trade before %s, so all run again from there.", start)
-    data = summary_of(prices)
     swept = [candidate.swept for candidate in candidates]
-    search = Search(swept, outcomes, benchmark, rank_by, rates, broker | params, data)
-    _sum_up(search, windows)
+    search = Search(swept, outcomes, benchmark, rank_by, rates, broker, fixed, summary_of(prices))
+    _log_summary(search, windows)
     return search.table()
-
-
-def _runner(
-    prices: pd.DataFrame, jobs: int | None, scheduler: Any, candidates: int
-) -> AbstractContextManager[Runner]:
-    if scheduler is None:
-        wanted = cores() if jobs is None else check_count("jobs", jobs, 1)
-        return local_runner(prices, min(wanted, candidates + 1))
-    if jobs is not None:
-        raise InputError("jobs would be ignored beside scheduler. Give one or the other.")
-    return cluster_runner(prices, scheduler)
 
 
 def _shared_rates(candidates: Sequence[Candidate]) -> Rates | None:
@@ -129,8 +144,8 @@ def _shared_rates(candidates: Sequence[Candidate]) -> Rates | None:
     return None if first is None else Rates(first)
 
 
-def _sum_up(search: Search, windows: Sequence[Opening]) -> None:
-    """Say once what the runs would each have said."""
+def _log_summary(search: Search, windows: Sequence[WarmUp]) -> None:
+    """Log each kind of warning once for the whole sweep, rather than once per run."""
     runs = len(search.outcomes)
     events = [event for score in search.scores.values() for event in score.events.items()]
     for kind in dict.fromkeys(kind for kind, _ in events):
@@ -142,10 +157,10 @@ def _sum_up(search: Search, windows: Sequence[Opening]) -> None:
     if errors := [outcome for outcome in search.outcomes if isinstance(outcome, str)]:
         log.warning("%d of %d runs failed. The first: %s", len(errors), runs, errors[0])
     start, last = search.start, search.data["last"]
-    if start and windows and last - start < start - windows[0].date:
+    if start and windows and last - start < start - windows[0].end:
         log.warning(
             "All are scored from %s, when the last could trade, though some could from %s. "
             "Drop the longest lookback or the tightest limit to use more of the prices.",
             start,
-            windows[0].date,
+            windows[0].end,
         )

@@ -1,4 +1,4 @@
-"""One run of a sweep, boiled down to what the ranking and its checks need."""
+"""One run of a sweep, reduced to what the ranking and its checks need."""
 
 from __future__ import annotations
 
@@ -36,10 +36,10 @@ class Trial(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """A run that came to its end.
+    """The result of a run that did not fail.
 
     `holdings` has a row of weights, in shares of value, for each of `period_starts(days,
-    "monthly")`. `events` has, by kind, how many there were and the first one's words.
+    "monthly")`. `events` has, by kind, how many there were and the first one's message.
     """
 
     summary: dict[str, Any]
@@ -58,7 +58,7 @@ Runner: TypeAlias = Callable[[Mapping[int, Trial]], Iterator[tuple[int, Outcome]
 
 
 def run_trial(prices: pd.DataFrame, trial: Trial | bytes) -> Outcome:
-    """Run a trial, which may be packed. One BLAS thread gives the same bits in any process."""
+    """Run a trial, which may be packed. With one BLAS thread, every process gets equal results."""
     try:
         strategy, keywords = pickle.loads(trial) if isinstance(trial, bytes) else trial
         with silence(), threadpool_limits(1):
@@ -76,7 +76,7 @@ def silence() -> contextlib.AbstractContextManager[None]:
 
 
 def period_starts(days: Days, period: str) -> Days:
-    """The places of the days that open a new month, quarter or year."""
+    """The indexes of the days that open a new month, quarter or year."""
     return np.flatnonzero(np.diff(periods_of(days, period))) + 1
 
 

@@ -10,9 +10,9 @@ import pandas as pd
 
 from mcesr_bt.analyzers.ledger import EquityCurve
 from mcesr_bt.analyzers.performance import performance
-from mcesr_bt.data.periods import to_index
+from mcesr_bt.data.periods import Days, to_index
 from mcesr_bt.runs.search.deflation import confidence
-from mcesr_bt.runs.search.measures import lead, standing
+from mcesr_bt.runs.search.measures import lead, rank_key
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import FEWEST_BARS, Score, period_starts
 
@@ -25,6 +25,8 @@ class WalkForward:
 
     Attributes
     ----------
+    every
+        How often it chooses: "monthly", "quarterly" or "yearly".
     values
         Its value on each date from the first choice on, in money.
     choices
@@ -32,9 +34,9 @@ class WalkForward:
         and sold to take on its holdings, and the commission on that, in money.
     stats, winner, benchmark
         Figures as from `Performance`, all from the first choice on: of this account, of the
-        table's winner, which only hindsight could pick, and of equal weight.
+        table's winner, which takes look-ahead to pick, and of equal weight.
     confidence
-        From 0 to 1, that its true Sharpe ratio is above that of equal weight.
+        The probability that its true Sharpe ratio is above that of equal weight.
     """
 
     every: str
@@ -49,12 +51,14 @@ class WalkForward:
 def walk_forward(search: Search, benchmark: Score, every: str, train: float) -> WalkForward | None:
     """None if the dates leave no room both to choose and to score."""
     days = benchmark.curve.days
-    turns = period_starts(days, every)
-    turns = turns[(turns >= max(train * len(days), FEWEST_BARS)) & (turns < len(days) - 1)]
-    if not len(turns) or _best_on(search, turns[0]) is None:
+    switches = period_starts(days, every)
+    switches = switches[
+        (switches >= max(train * len(days), FEWEST_BARS)) & (switches < len(days) - 1)
+    ]
+    if not len(switches) or _best_so_far(search, switches[0]) is None:
         return None
-    values, choices = _follow(search, days, turns.tolist())
-    first = turns[0]
+    values, choices = _follow(search, days, switches.tolist())
+    first = switches[0]
     curve = EquityCurve(days[first : first + len(values)], np.array(values))
     winner, equal = (
         EquityCurve(days[first:], score.curve.values[first:])
@@ -63,7 +67,7 @@ def walk_forward(search: Search, benchmark: Score, every: str, train: float) -> 
     return WalkForward(
         every=every,
         values=pd.Series(curve.values, to_index(curve.days), name="walk-forward"),
-        choices=pd.DataFrame(choices, to_index(days[turns[: len(choices)]])),
+        choices=pd.DataFrame(choices, to_index(days[switches[: len(choices)]])),
         stats=_figures(curve, search),
         winner=_figures(winner, search),
         benchmark=_figures(equal, search),
@@ -71,38 +75,43 @@ def walk_forward(search: Search, benchmark: Score, every: str, train: float) -> 
     )
 
 
-def _follow(search: Search, days: Any, turns: list[int]) -> tuple[list[float], list[Any]]:
+def _follow(search: Search, days: Days, switches: list[int]) -> tuple[list[float], list[Any]]:
     rows = {place: row for row, place in enumerate(period_starts(days, "monthly").tolist())}
-    values, choices = [float(search.settings["cash"])], []
+    values, choices = [float(search.broker.cash)], []
     followed: Score | None = None
-    for turn, end in zip(turns, [*turns[1:], len(days) - 1], strict=True):
-        best = _best_on(search, turn)
+    for switch, end in zip(switches, [*switches[1:], len(days) - 1], strict=True):
+        best = _best_so_far(search, switch)
         if best is None or min(values) <= 0:
             break
         chosen = search.scores[best]
-        held = followed.holdings[rows[turn]] if followed else 0.0
-        traded = float(np.abs(chosen.holdings[rows[turn]] - held).sum())
-        cost = values[-1] * traded * search.settings["commission"]
-        choices.append({"rank": search.rank_of(best), "traded": traded, "cost": cost})
-        path = chosen.curve.values[turn : end + 1]
+        held = followed.holdings[rows[switch]] if followed else 0.0
+        changes = np.abs(chosen.holdings[rows[switch]] - held)
+        # Holdings are shares of value, so each trade is an amount of money at a price of 1.
+        cost = sum(search.broker.commission_on(values[-1] * c, 1.0) for c in changes if c)
+        traded = float(changes.sum())
+        choices.append({"rank": search.rank_of(best), "traded": traded, "cost": float(cost)})
+        path = chosen.curve.values[switch : end + 1]
         values += ((values[-1] - cost) * path[1:] / path[0]).tolist()
         followed = chosen
     return values, choices
 
 
-def _best_on(search: Search, turn: int) -> int | None:
-    """Ties go by the grid's order, since the table's would tell the future."""
-    # Where orders fill on the bar after the decision, so does a switch.
-    known = turn if search.settings["fill"] == "next" else turn + 1
-    standings = {
-        number: standing(
+def _best_so_far(search: Search, switch: int) -> int | None:
+    """The best solvent candidate before a switch.
+
+    Ties go by the grid's order, since the table's order would be look-ahead.
+    """
+    # If orders fill on the bar after the decision, the choice is made a bar before the switch.
+    known = switch if search.broker.fill == "next" else switch + 1
+    keys = {
+        number: rank_key(
             performance(EquityCurve(curve.days[:known], curve.values[:known]), (), search.rates),
             search.rank_by,
         )
         for number, score in search.scores.items()
-        if (curve := score.curve).values[: turn + 1].min() > 0
+        if (curve := score.curve).values[: switch + 1].min() > 0
     }
-    return min(standings, key=standings.__getitem__, default=None)
+    return min(keys, key=keys.__getitem__, default=None)
 
 
 def _figures(curve: EquityCurve, search: Search) -> dict[str, Any]:

@@ -1,139 +1,70 @@
-"""Trials on this machine's cores.
+"""Trials on this machine's cores, in loky's processes.
 
-A worker is a fresh interpreter that reads trials from a pipe. Unlike those of `multiprocessing`,
-it neither forks nor runs the user's script again, it ends when the sweep's process does, and its
-death points to the one trial that it was running.
+When a process dies, loky fails every task of its executor. Each executor here therefore has one
+process and one trial at a time, so that a death costs only the trial that was running.
 """
 
 from __future__ import annotations
 
 import contextlib
-import os
-import pickle
-import queue
-import subprocess
-import sys
-import threading
+import functools
+import multiprocessing
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+import loky
 import pandas as pd
 
+from mcesr_bt.errors import check_count
 from mcesr_bt.runs.search.packing import pack
 from mcesr_bt.runs.search.trial import Outcome, Runner, Trial, run_trial
+from mcesr_bt.runs.search.worker_setup import set_up_worker
 
 ATTEMPTS = 2
-READY = b"mcesr-bt worker ready\n"
-# Ctrl-C reaches the whole group of processes, and the sweep answers it for them all.
-BOOT = (
-    "import sys; sys.path[:] = sys.argv[1:]; "
-    "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN); "
-    f"from {__name__} import serve; serve()"
-)
+DIED = f"Its worker died {ATTEMPTS} times. If memory ran out, use fewer jobs."
 ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
-
-
-def cores() -> int:
-    """Those that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+_parent_pipe = functools.cache(multiprocessing.Pipe)  # open for as long as this process lives
 
 
 @contextlib.contextmanager
-def local_runner(prices: pd.DataFrame, jobs: int) -> Iterator[Runner]:
-    """Workers start at once, and are gone when the block ends. One job needs none."""
-    if jobs == 1:
+def local_runner(prices: pd.DataFrame, jobs: int | None) -> Iterator[Runner]:
+    """Workers start when they are first needed, and end with the block. One job needs none."""
+    jobs = loky.cpu_count() if jobs is None else check_count("jobs", jobs, 1)
+    if jobs == 1 or multiprocessing.current_process().daemon:  # a daemon may start no process
         yield lambda trials: ((number, run_trial(prices, trials[number])) for number in trials)
         return
-    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+    executors: dict[int, loky.ProcessPoolExecutor] = {}  # by job slot
 
-    def run_one(trial: bytes) -> Outcome:
-        worker = idle.get()
-        try:
-            return worker.run(trial)
-        finally:
-            idle.put(worker)
+    def submit(slot: int, trial: bytes) -> Future[Outcome]:
+        if slot in executors:
+            with contextlib.suppress(loky.BrokenProcessPool):
+                return executors[slot].submit(run_trial, prices, trial)
+        executors[slot] = loky.ProcessPoolExecutor(
+            1, initializer=set_up_worker, initargs=(_parent_pipe(False)[0],), env=ONE_THREAD
+        )
+        return executors[slot].submit(run_trial, prices, trial)
 
     def run(trials: Mapping[int, Trial]) -> Iterator[tuple[int, Outcome]]:
         packed = {number: pack(trial) for number, trial in trials.items()}
-        numbers = {threads.submit(run_one, trial): number for number, trial in packed.items()}
-        return ((numbers[future], future.result()) for future in as_completed(numbers))
+        waiting, free = list(trials), list(range(jobs))
+        running: dict[Future[Outcome], tuple[int, int, int]] = {}
+        while waiting or running:
+            while waiting and free:
+                slot, number = free.pop(), waiting.pop(0)
+                running[submit(slot, packed[number])] = slot, number, 1
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                slot, number, attempt = running.pop(future)
+                died = isinstance(future.exception(), loky.BrokenProcessPool)
+                if died and attempt < ATTEMPTS:
+                    running[submit(slot, packed[number])] = slot, number, attempt + 1
+                else:
+                    free.append(slot)
+                    yield number, DIED if died else future.result()
 
-    with ThreadPoolExecutor(jobs) as threads, contextlib.ExitStack() as cleanup:
-        for _ in range(jobs):
-            idle.put(cleanup.enter_context(contextlib.closing(Worker(prices))))
+    interrupted = True
+    try:
         yield run
-
-
-class Worker:
-    """A process that is sent the prices once, and is replaced if it dies."""
-
-    def __init__(self, prices: pd.DataFrame) -> None:
-        self._prices = prices
-        self._lock = threading.Lock()  # so that none is started after `close`
-        self._is_closed = False
-        self._start()
-
-    def run(self, trial: bytes) -> Outcome:
-        for _ in range(ATTEMPTS):
-            try:
-                return self._ask(trial)
-            except (OSError, ValueError, EOFError, pickle.UnpicklingError):  # the pipe broke
-                with self._lock:
-                    status = self._stop()
-                    if not self._is_closed:
-                        self._start()
-        return (
-            f"Its worker died {ATTEMPTS} times (exit status {status}). "
-            "If memory ran out, use fewer jobs."
-        )
-
-    def close(self) -> None:
-        with self._lock:
-            self._is_closed = True
-            self._stop()
-
-    def _start(self) -> None:
-        self._process: Any = subprocess.Popen(
-            [sys.executable, "-c", BOOT, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD,
-        )
-        self._has_prices = False
-
-    def _stop(self) -> int:
-        self._process.kill()
-        for pipe in (self._process.stdin, self._process.stdout):
-            with contextlib.suppress(OSError):
-                pipe.close()
-        return self._process.wait()
-
-    def _ask(self, trial: bytes) -> Outcome:
-        if not self._has_prices:
-            # Whatever an import printed comes first.
-            if not any(line.endswith(READY) for line in self._process.stdout):
-                raise EOFError
-            _send(self._prices, self._process.stdin)
-            self._has_prices = True
-        _send(trial, self._process.stdin)
-        return pickle.load(self._process.stdout)
-
-
-def serve() -> None:
-    """A worker's life."""
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a strategy prints must not get among the answers
-    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), answers:
-        answers.write(READY)
-        answers.flush()
-        prices = pickle.load(sys.stdin.buffer)
-        while True:
-            outcome = run_trial(prices, pickle.load(sys.stdin.buffer))
-            sys.stdout.flush()
-            _send(outcome, answers)
-
-
-def _send(message: Any, pipe: Any) -> None:
-    pickle.dump(message, pipe)
-    pipe.flush()
+        interrupted = False
+    finally:
+        for executor in executors.values():  # idle workers exit by themselves, all at once
+            executor.shutdown(wait=interrupted, kill_workers=interrupted)

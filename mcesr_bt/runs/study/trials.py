@@ -7,12 +7,12 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from mcesr_bt.errors import DataError, check_count
+from mcesr_bt.errors import DataError
 from mcesr_bt.runs.catalogue import params_for
 from mcesr_bt.runs.search.grid import Candidate
-from mcesr_bt.runs.search.start import openings
+from mcesr_bt.runs.search.start import warm_ups
 from mcesr_bt.runs.search.trial import Runner, Score, Trial
-from mcesr_bt.runs.search.workers import cores, local_runner
+from mcesr_bt.runs.search.workers import local_runner
 from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, SHARED, STRATEGIES, VARIANTS
 
 Run: TypeAlias = tuple[str, str]  # a variant and a strategy
@@ -29,8 +29,8 @@ def check_panel(name: str, prices: pd.DataFrame) -> None:
             f"{name} has one asset, and each file is studied apart. "
             "Put files of single assets in a folder, and name the folder."
         )
-    opened = openings(prices, [Candidate("equal", params_for("equal", SHARED), {})], None)
-    if not opened or (prices.index > pd.Timestamp(opened[0].date)).sum() < FEWEST_RETURNS:
+    windows = warm_ups(prices, [Candidate("equal", params_for("equal", SHARED), {})], None)
+    if not windows or (prices.index > pd.Timestamp(windows[0].end)).sum() < FEWEST_RETURNS:
         raise DataError(
             f"{name} is too short for the study. Two assets need {SHARED['lookback']} weekly "
             f"returns (monthly, on monthly bars), and then {FEWEST_RETURNS} more bars to be "
@@ -42,8 +42,7 @@ def run_panel(
     name: str, prices: pd.DataFrame, jobs: int | None, on_run: Callable[[], object]
 ) -> dict[Run, Score]:
     """The score of each of `RUNS`. `on_run` is called whenever one ends."""
-    jobs = cores() if jobs is None else check_count("jobs", jobs, 1)
-    with local_runner(prices, min(jobs, len(RUNS))) as runner:
+    with local_runner(prices, jobs) as runner:
         scores = _scores(name, runner, {run: _trial(run) for run in RUNS}, on_run)
         # An optimizer waits while no price moves, and equal weight does not.
         while len(starts := {score.start for score in scores.values()}) > 1:
