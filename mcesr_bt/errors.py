@@ -1,23 +1,16 @@
-"""Every error that the package raises, and the checks that raise the common ones."""
+"""Every error that the package raises, the checks that raise the common ones, and its logger."""
 
 from __future__ import annotations
 
 import difflib
 import importlib
+import logging
 import math
 import numbers
 from collections.abc import Iterable
 from typing import Any
 
-__all__ = [
-    "DataError",
-    "InputError",
-    "LimitsError",
-    "McesrError",
-    "NoTangencyError",
-    "SingularCovarianceError",
-    "SolverError",
-]
+log = logging.getLogger("mcesr_bt")
 
 
 class McesrError(Exception):

@@ -11,7 +11,7 @@ from typing import Any
 
 import click
 
-from mcesr_bt.errors import McesrError
+from mcesr_bt.errors import McesrError, log
 from mcesr_bt.version import __version__
 
 __all__ = ["main"]
@@ -52,8 +52,7 @@ class Commands(click.Group):
         return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
-        log, handler = logging.getLogger("mcesr_bt"), StandardError()
-        level = log.level
+        handler, level = StandardError(), log.level
         log.setLevel(logging.INFO)
         log.addHandler(handler)
         try:

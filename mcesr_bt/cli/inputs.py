@@ -10,40 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from mcesr_bt.data.reader.options import CHOICES, Options
 from mcesr_bt.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["PriceSource", "price_input"]
-
 
 @dataclasses.dataclass(frozen=True)
-class PriceSource:
-    """Where prices come from. `PriceSource(**dataclasses.asdict(source))` survives JSON.
-
-    The fields after `end` are keywords of `read_prices`.
-    """
+class PriceSource(Options):
+    """Where prices come from. `PriceSource(**dataclasses.asdict(source))` survives JSON."""
 
     files: tuple[str, ...] = ()
     tickers: tuple[str, ...] = ()
     assets: tuple[str, ...] = ()
     start: str | None = None
     end: str | None = None
-    returns: bool = False
-    returns_unit: str | None = None
-    bridge_gaps: bool = False
-    price_column: str | None = None
-    date_column: str | None = None
-    ticker_column: str | None = None
-    dayfirst: bool | None = None
-    date_format: str | None = None
-    timezone: str | None = None
-    decimal: str | None = None
-    missing: tuple[str, ...] = ()
-    repeats: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
 
     def __post_init__(self) -> None:
         # JSON gives lists back.
@@ -60,12 +42,7 @@ class PriceSource:
         from mcesr_bt.data import download_prices, read_prices, sample_prices
         from mcesr_bt.data.selection import select
 
-        reading = {
-            field.name: getattr(self, field.name)
-            for field in dataclasses.fields(self)
-            if field.name not in ("files", "tickers", "assets", "start", "end")
-            and getattr(self, field.name) != field.default
-        }
+        reading = {n: v for n, usual in vars(Options()).items() if (v := getattr(self, n)) != usual}
         if self.files and self.tickers:
             raise InputError("Give files or --tickers, not both. --assets picks from files.")
         if self.files:
@@ -129,7 +106,7 @@ PARAMS = (
     click.option("--returns", is_flag=True, help="The files hold simple returns, not prices."),
     click.option(
         "--returns-unit",
-        type=click.Choice(["percent", "decimal"]),
+        type=click.Choice(CHOICES["returns_unit"]),
         help="Whether 1% is written 1 or 0.01.",
     ),
     click.option("--bridge-gaps", is_flag=True, help="A missing return means no trading."),
@@ -139,11 +116,11 @@ PARAMS = (
     click.option("--dayfirst/--monthfirst", default=None, help="How to read 01/02/2020."),
     click.option("--date-format", metavar="FORMAT", help="A strptime format, such as %y%m%d."),
     click.option("--timezone", metavar="ZONE", help="The market's zone, for stamps in UTC."),
-    click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark."),
+    click.option("--decimal", type=click.Choice(CHOICES["decimal"]), help="The decimal mark."),
     click.option("--missing", multiple=True, metavar="TEXT", help="A cell that means no price."),
     click.option(
         "--repeats",
-        type=click.Choice(["first", "last"]),
+        type=click.Choice(CHOICES["repeats"]),
         help="Which price to keep when a date repeats.",
     ),
     click.option("--encoding", metavar="NAME", help="The files' code page, such as cp1251."),
@@ -161,7 +138,9 @@ def price_input(command: Callable[..., Any]) -> Callable[..., Any]:
         reading = {name: options.pop(name) for name in fields & options.keys()}
         # A paper account reloads its source later, perhaps from another folder.
         paths = tuple(os.path.abspath(os.path.expanduser(file)) for file in files)
-        return command(*args, source=PriceSource(paths, start=from_, end=to, **reading), **options)
+        return command(
+            *args, source=PriceSource(files=paths, start=from_, end=to, **reading), **options
+        )
 
     for param in reversed(PARAMS):
         run = param(run)

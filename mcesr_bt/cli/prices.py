@@ -9,8 +9,6 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 
-__all__ = ["prices"]
-
 
 @click.command()
 @price_input

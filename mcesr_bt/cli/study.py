@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import logging
 import os
 import sys
 from typing import TYPE_CHECKING, Any
@@ -12,11 +11,10 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table, printable
+from mcesr_bt.errors import log
 
 if TYPE_CHECKING:
     import pandas as pd
-
-log = logging.getLogger("mcesr_bt")
 
 
 @click.command()

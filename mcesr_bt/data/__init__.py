@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from mcesr_bt.data.download import download_prices
-from mcesr_bt.data.prices import read_prices
-from mcesr_bt.data.rates import read_rates
-from mcesr_bt.data.sample import sample_prices
 from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
+    from mcesr_bt.data.download import download_prices
     from mcesr_bt.data.feed import PriceFeed, add_prices
+    from mcesr_bt.data.prices import read_prices
+    from mcesr_bt.data.rates import read_rates
+    from mcesr_bt.data.sample import sample_prices
 
 __all__ = [
     "PriceFeed",
@@ -20,5 +20,4 @@ __all__ = [
     "sample_prices",
 ]
 
-# The feeds load on first use, so that reading prices does not import backtrader.
-__getattr__, __dir__ = lazy(__name__, "feed")
+__getattr__, __dir__ = lazy(__name__, "prices", "rates", "download", "sample", "feed")

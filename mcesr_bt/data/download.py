@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
-import logging
 import os
 import time
 import uuid
@@ -15,9 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.selection import Date, as_names, as_span, select
-from mcesr_bt.errors import DataError, import_extra, listing
-
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import DataError, import_extra, listing, log
 
 DAY = pd.Timedelta(days=1)
 # Yahoo can publish a close late, so even a table from earlier today may lack its last row.

@@ -7,8 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-__all__ = ["to_csv", "unguard"]
-
 # Apostrophes in front count too, so that `unguard` undoes the guard exactly.
 FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 

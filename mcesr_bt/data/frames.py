@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 import datetime as dt
-import logging
 import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import DataError, listing
-
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import DataError, listing, log
 
 
 def as_prices(prices: Any) -> pd.DataFrame:

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import datetime
 import difflib
-import logging
 import re
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from mcesr_bt.errors import DataError, listing
-
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import DataError, listing, log
 
 Date: TypeAlias = "str | int | datetime.date | None"  # a day, a month or a year
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from mcesr_bt.data.json_data import json_data
+from mcesr_bt.errors import log
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.settings import settings_of
 from mcesr_bt.live.account.statement import Statement
@@ -20,8 +20,6 @@ from mcesr_bt.trading.readiness import Heartbeat
 
 if TYPE_CHECKING:
     from mcesr_bt.live.broker import PaperBroker
-
-log = logging.getLogger("mcesr_bt")
 
 
 class Runner:

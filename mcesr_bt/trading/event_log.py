@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import log
 
 JUMPS_LOGGED = 10  # each names its own asset and date, so one would not do
 

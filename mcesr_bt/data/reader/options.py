@@ -7,9 +7,7 @@ import logging
 import zoneinfo
 from dataclasses import dataclass
 
-from mcesr_bt.errors import InputError, check_choice, check_flag, listing
-
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import InputError, check_choice, check_flag, listing, log
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,11 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from mcesr_bt.data.json_data import json_data
+from mcesr_bt.errors import log
 from mcesr_bt.live.account.orders import OrderRecord, trade_in_words
 from mcesr_bt.live.account.settings import changes
 from mcesr_bt.live.account.store import AccountStore
 from mcesr_bt.trading.event_log import EventLog
-
-log = logging.getLogger("mcesr_bt")
 
 
 class Books:

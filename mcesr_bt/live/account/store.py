@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from mcesr_bt.data.database import format_of
 from mcesr_bt.errors import InputError
 
 APPLICATION_ID = 0x4D434553  # "MCES"
@@ -133,17 +134,9 @@ class AccountStore:
             ) from None
 
     def _prepare(self) -> None:
-        owner, version, tables = (
-            self._db.execute(query).fetchone()[0]
-            for query in (
-                "PRAGMA application_id",
-                "PRAGMA user_version",
-                "SELECT count(*) FROM sqlite_master",
-            )
-        )
-        if not (owner or version or tables):
+        if (version := format_of(self._db, APPLICATION_ID)) == 0:
             self._db.executescript(SCHEMA)
-        elif owner != APPLICATION_ID:
+        elif version is None:
             raise InputError(f"{self.path} is another program's database. Name another file.")
         elif version > VERSION:
             raise InputError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import logging
 import os
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -13,7 +12,7 @@ import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.docstrings import filled
-from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.errors import InputError, check_number, log
 from mcesr_bt.live import ALPACA
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
@@ -28,8 +27,6 @@ from mcesr_bt.live.alpaca.splits import Splits
 from mcesr_bt.live.broker import PAPER
 from mcesr_bt.trading.events import Intent, OrdersEnded, Quotes
 from mcesr_bt.trading.params import check_values, defaults, described
-
-log = logging.getLogger("mcesr_bt")
 
 IDLE_PAUSES = 30  # of the gateway's backoff, between looks at a closed market
 WEEK = dt.timedelta(weeks=1)

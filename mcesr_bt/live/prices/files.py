@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,9 +13,7 @@ import pandas as pd
 from mcesr_bt.data.prices import read_prices
 from mcesr_bt.data.reader.files import as_paths, in_folder
 from mcesr_bt.data.reader.options import Notes
-from mcesr_bt.errors import DataError, listing
-
-log = logging.getLogger("mcesr_bt")
+from mcesr_bt.errors import DataError, listing, log
 
 QUIET = 0.5  # seconds without a write, after which a file counts as written
 MOST_TRIES = 20

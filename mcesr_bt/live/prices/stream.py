@@ -12,13 +12,11 @@ import numpy as np
 
 from mcesr_bt.data.actions import restated
 from mcesr_bt.data.periods import to_days
-from mcesr_bt.errors import check_flag, check_number, listing
+from mcesr_bt.errors import check_flag, check_number, listing, log
 from mcesr_bt.live.prices.source import Source
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.events import Restated
 from mcesr_bt.trading.feeds import next_stamp
-
-log = logging.getLogger("mcesr_bt")
 
 
 class Stream:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Sequence
 
 import pandas as pd
 from rich import progress as bars
 from rich.console import Console
 
+from mcesr_bt.errors import log
 from mcesr_bt.runs.catalogue import STRATEGIES, class_of, name_of
 from mcesr_bt.runs.search.digest import SOURCE, VERSIONS, digest
 from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.trial import Outcome, Runner, Score, Trial
-
-log = logging.getLogger("mcesr_bt")
 
 
 def run_batch(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import logging
 import pickle
 import warnings
 from collections.abc import Iterator, Mapping
@@ -11,15 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mcesr_bt.errors import InputError, McesrError, import_extra
+from mcesr_bt.errors import InputError, McesrError, import_extra, log
 from mcesr_bt.runs.search.digest import SOURCE
 from mcesr_bt.runs.search.packing import pack
 from mcesr_bt.runs.search.trial import Outcome, Runner, Trial, run_trial
 
 if TYPE_CHECKING:
     from distributed import Client
-
-log = logging.getLogger("mcesr_bt")
 
 
 @contextlib.contextmanager

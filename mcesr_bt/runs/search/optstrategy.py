@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import logging
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
@@ -13,14 +12,12 @@ import pandas as pd
 from backtrader.cerebro import OptReturn
 
 from mcesr_bt.analyzers import Performance, Rebalances, RollingValueChange, ValueChange
-from mcesr_bt.errors import InputError
+from mcesr_bt.errors import InputError, log
 from mcesr_bt.runs.catalogue import name_of
 from mcesr_bt.runs.search.digest import digest
 from mcesr_bt.runs.search.ranking import param_columns
 from mcesr_bt.runs.search.trial import decision_counts
 from mcesr_bt.strategies import RebalancingStrategy
-
-log = logging.getLogger("mcesr_bt")
 
 Run: TypeAlias = "bt.Strategy | OptReturn"
 

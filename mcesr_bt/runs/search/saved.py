@@ -18,6 +18,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.data.database import format_of
 from mcesr_bt.errors import InputError
 from mcesr_bt.runs.search.trial import Score
 
@@ -32,19 +33,11 @@ class SavedRuns:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = os.path.abspath(os.path.expanduser(path))
         with self._transaction() as file:
-            application, version, tables = (
-                file.execute(question).fetchone()[0]
-                for question in (
-                    "PRAGMA application_id",
-                    "PRAGMA user_version",
-                    "SELECT count(*) FROM sqlite_master",
-                )
-            )
-            if not (application or version or tables):
+            if (version := format_of(file, APPLICATION)) == 0:
                 file.execute(f"PRAGMA application_id = {APPLICATION}")
                 file.execute(f"PRAGMA user_version = {FORMAT}")
                 file.execute(SCHEMA)
-            elif application != APPLICATION:
+            elif version is None:
                 raise self._refusal("another program's database")
             elif version > FORMAT:
                 raise InputError(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime as dt
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -12,7 +11,7 @@ import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, bar_length, summary_of
 from mcesr_bt.data.periods import as_day
-from mcesr_bt.errors import InputError, check_choice
+from mcesr_bt.errors import InputError, check_choice, log
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.search.batch import run_batch
 from mcesr_bt.runs.search.cluster import cluster_runner
@@ -29,8 +28,6 @@ from mcesr_bt.trading.rates import Rates
 
 if TYPE_CHECKING:
     from distributed import Client
-
-log = logging.getLogger("mcesr_bt")
 
 BENCHMARK_TAKES = ("rebalance", *EXECUTION)  # the fixed params that equal weight is given too
 
