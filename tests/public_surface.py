@@ -23,8 +23,8 @@ def is_ours(thing):
     return getattr(thing, "__module__", "").startswith("mcesr_bt")
 
 
-def of_class(name, cls):
-    ours = [base for base in cls.__mro__ if is_ours(base)]
+def of_class(name, cls, inherited):
+    ours = [base for base in cls.__mro__ if inherited or is_ours(base)]
     members = {member for base in ours for member in vars(base)} - INTERNAL
     members |= set(getattr(cls, "__dataclass_fields__", ()))
     if hasattr(cls, "params"):
@@ -38,7 +38,8 @@ def of_class(name, cls):
             yield from parameters(f"{name}.{member}", found)
 
 
-def surface():
+def surface(inherited=False):
+    """With `inherited`, also the members that backtrader supplies, which may replace ours."""
     seen = set()
     for package in (importlib.import_module(f"mcesr_bt{p}") for p in (*PACKAGES, ".strategies")):
         for short in package.__all__:
@@ -47,7 +48,7 @@ def surface():
                 continue
             seen.add(id(found))
             if inspect.isclass(found):
-                yield from of_class(name, found)
+                yield from of_class(name, found, inherited)
             elif inspect.isfunction(found):
                 yield from parameters(name, found)
     cli = importlib.import_module("mcesr_bt.cli")
