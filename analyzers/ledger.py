@@ -78,6 +78,7 @@ class Ledger:
             market.update()
             market.forget_before(market.today)
             market.anomalies.clear()
+        self._account.mark()
         value = self._account.broker.getvalue()
         if self._engine is not None or math.isnan(value):
             value = self._account.value()

@@ -149,6 +149,10 @@ class RebalancingStrategy(bt.Strategy):
         self._engine = Engine(self)
         super()._start()
 
+    def _notify(self, *args: Any, **kwargs: Any) -> None:
+        self._engine.account.mark()
+        super()._notify(*args, **kwargs)
+
     def _getminperstatus(self) -> int:
         # Below 0 means that all feeds are past the warm-up, and asking each again takes time.
         return self._minperstatus if self._minperstatus < -1 else super()._getminperstatus()

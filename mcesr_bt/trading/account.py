@@ -24,6 +24,16 @@ class Account:
         self.is_simulated = isinstance(broker, bt.brokers.BackBroker)
         self._schemes = [broker.getcommissioninfo(feed) for feed in market.feeds]
         self._multipliers = np.array([scheme.p.mult for scheme in self._schemes])
+        self._holdings_value = 0.0
+
+    def mark(self) -> None:
+        """Take the broker's valuation of this bar. `getvalue([a, b])` and `setcash` overwrite it."""
+        if self.is_simulated:
+            self._holdings_value = self.broker.get_value(mkt=True)
+
+    @property
+    def has_filler(self) -> bool:
+        return self.is_simulated and self.broker.p.filler is not None
 
     @property
     def fills_at_close(self) -> bool:
@@ -77,11 +87,10 @@ class Account:
         return cash
 
     def value(self) -> float:
-        value = self.broker.getvalue()
-        market = self._market
-        if not self.is_simulated or (
-            math.isfinite(value) and (market.complete or market.is_valid.all())
-        ):
+        if not self.is_simulated:
+            return self.broker.getvalue()
+        market, value = self._market, self.broker.getcash() + self._holdings_value
+        if math.isfinite(value) and (market.complete or market.is_valid.all()):
             return value
         return self.cash() + sum(map(self._equity_in, np.flatnonzero(self.sizes()).tolist()))
 

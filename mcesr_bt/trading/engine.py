@@ -48,7 +48,7 @@ class Engine:
         self.event_log = EventLog(type(strategy).__name__)
         self.market = market = Market(strategy.datas)
         self.account = Account(strategy.broker, market)
-        check_setup(strategy, self.account, len(market.names))
+        check_setup(strategy, market, self.account)
         self.window = Window(market, params.lookback, params.frequency)
         self.schedule = Schedule(params.rebalance)
         self.rates = None if params.rates is None else Rates(params.rates)
@@ -226,7 +226,7 @@ class Engine:
             return
         wanted = np.array([targets.get(name, 0.0) for name in self.market.names])
         for kind, text in setup_warnings(
-            self._strategy.p, np.abs(wanted).sum(), self.window, self.account
+            self._strategy, self.market, np.abs(wanted).sum(), self.window, self.account
         ):
             self.event_log.note_once(kind, today, text)
         self.executor.set_targets(wanted)

@@ -7,14 +7,15 @@ from typing import Any
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.window import Window
 
 HIGH_GROSS = 3.0
 
 
-def check_setup(strategy: Any, account: Account, assets: int) -> None:
+def check_setup(strategy: Any, market: Market, account: Account) -> None:
     params = strategy.p
-    if assets < 2:
+    if len(market.names) < 2:
         raise InputError("A portfolio needs at least two assets. Add a feed for each.")
     if strategy.cerebro.p.oldsync:
         raise InputError("With oldsync=True, Cerebro follows the first feed alone. Leave it out.")
@@ -28,9 +29,10 @@ def check_setup(strategy: Any, account: Account, assets: int) -> None:
 
 
 def setup_warnings(
-    params: Any, gross: float, window: Window, account: Account
+    strategy: Any, market: Market, gross: float, window: Window, account: Account
 ) -> Iterator[tuple[str, str]]:
     """The kinds and messages that apply to a decision of this gross exposure."""
+    params = strategy.p
     if gross > HIGH_GROSS and params.max_gross is None:
         yield "high-gross", f"Gross exposure is {gross:.1f} times the value. Cap it with max_gross."
     if params.max_gross is not None and not params.allow_short and not account.lends:
