@@ -1,31 +1,25 @@
-"""The daily values and the fills that the analyzers share."""
+"""The values, flows and fills that the analyzers share."""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import backtrader as bt
 import numpy as np
 
-from mcesr_bt.data.periods import Days, as_day, periods_of
-from mcesr_bt.docstrings import filled
+from mcesr_bt.analyzers.curve import EquityCurve, unit_prices
+from mcesr_bt.analyzers.flows import Flows
+from mcesr_bt.analyzers.frozen import FrozenSpells
+from mcesr_bt.data.periods import periods_of
+from mcesr_bt.errors import listing
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.engine import engine_of
+from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.market import Market
-
-documented = filled(
-    start="""start : date or str, optional
-    The date to measure from, such as "2015-06-30". By default, the bar of the first order.""",
-    set_up=""">>> import backtrader as bt
->>> from mcesr_bt import add_prices, sample_prices
->>> from mcesr_bt.strategies import GMVStrategy
->>> cerebro = bt.Cerebro(stdstats=False)
->>> feeds = add_prices(cerebro, sample_prices().loc["2018":])
->>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)""",
-)
 
 
 class Fill(NamedTuple):
@@ -37,92 +31,130 @@ class Fill(NamedTuple):
     amount: float  # money traded, without sign
 
 
-class EquityCurve(NamedTuple):
-    """The value at each day's last bar. The first entry is the start, with the value then."""
+@dataclass
+class Row:
+    """A bar's value, and the money that came in before and after its price moves."""
 
-    days: Days
-    values: Array
+    day: int
+    value: float
+    paid_before: float = 0.0
+    paid_after: float = 0.0
+    late_fills: float = 0.0  # what fills at its close, reported a bar later, did to the value
 
-    @property
-    def ruined(self) -> dt.date | None:
-        broke = self.days[self.values <= 0]
-        return dt.date.fromordinal(broke[0]) if len(broke) else None
 
-    def until_ruin(self) -> EquityCurve:
-        """The curve up to its first value of 0 or less, set to 0. Later returns have no meaning."""
-        count = np.count_nonzero(np.logical_and.accumulate(self.values > 0)) + 1
-        return EquityCurve(self.days[:count], np.maximum(self.values[:count], 0.0))
+class Record(NamedTuple):
+    """By day: the time-weighted curve, the value in money, and all that has been paid in."""
+
+    curve: EquityCurve
+    money: Array
+    paid_in: Array
 
 
 class Ledger:
-    """Records the daily value and the fills of any strategy.
-
-    The package's strategies are valued at each asset's last good price. Others get the broker's
-    own value, unless that is NaN.
-    """
+    """Records any strategy, which is valued at each asset's last good price."""
 
     def __init__(self, strategy: bt.Strategy) -> None:
-        self._engine = engine_of(strategy)
-        self._market = self._engine.market if self._engine else Market(strategy.datas)
-        self._account = Account(strategy.broker, self._market)
-        self._places = {id(feed): asset for asset, feed in enumerate(self._market.feeds)}
-        self._values: dict[int, float] = {}
-        self._opening_value = strategy.broker.getvalue()
-        self._first_order: tuple[int, float] | None = None  # its bar's day, and the value then
+        self._engine = engine = engine_of(strategy)
+        self._market = engine.market if engine else Market(strategy.datas)
+        self._account = engine.account if engine else Account(strategy.broker, self._market)
+        self._event_log = engine.event_log if engine else EventLog(type(strategy).__name__)
+        self._flows = Flows(strategy.broker)
+        self._frozen = FrozenSpells(self._market, self._account)
+        self._rows = [Row(0, strategy.broker.getvalue())]  # the first is from before any bar
+        self._first_order: int | None = None  # the row of its bar
         self._orders: dict[int, tuple[int, int]] = {}  # by ref: its day, and its fills so far
+        self._fills_seen = 0
         self.fills: list[Fill] = []
 
-    def on_bar(self) -> None:
-        market = self._market
+    def before_turn(self) -> None:
+        self._account.mark()
+        self._flows.before_turn()
+
+    def after_turn(self) -> None:
+        market, rows = self._market, self._rows
         if self._engine is None:
             market.update()
             market.forget_before(market.today)
             market.anomalies.clear()
-        self._account.mark()
-        value = self._account.broker.getvalue()
-        if self._engine is not None or math.isnan(value):
-            value = self._account.value()
-        if not self._values and self._first_order:  # ordered before the first bar
-            self._first_order = market.today, self._opening_value
-        if self._values.get(market.today, 1.0) > 0 or not market.intraday:  # keep a ruin
-            self._values[market.today] = value
+        self._flows.after_turn()
+        last = rows[-1]
+        keeps_ruin = market.intraday and last.day == market.today and last.value <= 0
+        if not market.has_member_bar or keeps_ruin:
+            self._flows.carry_over()
+            return
+        rows[0].day = rows[0].day or market.today
+        row = Row(market.today, self._account.value(), *self._flows.take())
+        is_needed = len(rows) - 1 in (0, self._first_order) or last.paid_before or last.paid_after
+        if last.day == row.day and not is_needed:
+            rows.pop()
+        rows.append(row)
+        self._frozen.on_bar(has_traded=len(self.fills) > self._fills_seen)
+        self._fills_seen = len(self.fills)
 
     def on_order(self, order: bt.Order) -> None:
         # Notice of an order comes with the next bar, before that bar is recorded.
-        last_bar = next(reversed(self._values.items()), (0, 0.0))
-        self._first_order = self._first_order or last_bar
+        last = self._rows[-1]
+        if self._first_order is None:
+            self._first_order = len(self._rows) - 1
         bits = order.executed.exbits
-        placed, seen = self._orders.get(order.ref, (last_bar[0], 0))
+        placed, seen = self._orders.get(order.ref, (last.day, 0))
         self._orders[order.ref] = placed, len(bits)
-        if len(bits) == seen:
+        if len(bits) == seen or (asset := self._market.place_of(order.data)) is None:
             return
-        feed = order.data
-        asset = self._places.get(id(feed))
-        if asset is None:
-            asset = self._places[id(feed.data)]  # a resampled copy
-        multiplier = self._account.broker.getcommissioninfo(feed).p.mult
+        multiplier = self._account.broker.getcommissioninfo(order.data).p.mult
         for bit in list(bits)[seen:]:
             day = max(self._market.day_of(asset, bit.dt), placed)  # never before its order
-            amount = abs(bit.size * bit.price * multiplier)
-            name = self._market.names[asset]
-            self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, amount))
+            amount, name = bit.size * bit.price * multiplier, self._market.names[asset]
+            self.fills.append(Fill(day, name, bit.size, bit.price, bit.comm, abs(amount)))
+            self._flows.on_fill(amount + bit.comm)
+            if day == last.day:
+                close = order.created.pclose if bit.dt <= order.created.dt else bit.price
+                last.late_fills += bit.size * close * multiplier - amount - bit.comm
 
-    def curve(self, start: int | None = None) -> EquityCurve:
-        """From a day on, or from the first order's bar. Empty if there is no such bar."""
-        days, values = np.array(list(self._values), np.int64), np.array(list(self._values.values()))
-        if start is None and self._first_order is not None:
-            start, value = self._first_order
-        elif start is not None and len(days) and start <= days[-1]:
-            before = values[days <= start]
-            start, value = (start, before[-1]) if len(before) else (days[0], values[0])
-        else:
-            return EquityCurve(days[:0], values[:0])
-        later = days > start
-        if not self._market.intraday:
-            # Assets that end a week or month on different days make one return, not several.
-            periods = periods_of(days, self._market.lengths.shortest)
-            later &= np.append(periods[1:] > periods[:-1], True)
-        return EquityCurve(np.append(start, days[later]), np.append(value, values[later]))
+    def finish(self) -> None:
+        """Say which dates the record leaves out."""
+        for assets, since, until in self._frozen.spells:
+            names = [self._market.names[asset] for asset in assets]
+            effect = "The record ends there."
+            if until < math.inf:
+                effect = f"The dates until {dt.date.fromordinal(int(until))} are not scored."
+            message = (
+                f"Nearly all that is held ({listing(names)}) has no price after "
+                f"{dt.date.fromordinal(since)}. {effect}"
+            )
+            self._event_log.note("frozen", since, message, names)
+        if self._engine is None:
+            self._event_log.flush()
+
+    def record(self, start: int | None = None) -> Record:
+        """From a day on, or from the first order's bar. Empty if there is no such bar.
+
+        The first value is from before that bar's trades, so that their costs count.
+        """
+        days, raw, before, after, late = np.array([[*vars(r).values()] for r in self._rows]).T
+        days, money = days.astype(np.int64), raw + late
+        first = self._first_order if start is None else self._row_of(start, days)
+        if first is None or len(days) < 2:
+            return Record(EquityCurve(days[:0], raw[:0]), raw[:0], raw[:0])
+        prices, units = unit_prices(money, before, after)
+        first_day = max(start or 0, days[first])
+        # Assets that end a week or month on different days make one return, not several.
+        step = "daily" if self._market.intraday else self._market.lengths.shortest
+        kept = np.flatnonzero(~self._frozen.cover(days) & (days > first_day))
+        kept = kept[np.diff(periods_of(days[kept], step), append=0) != 0]
+        curve = EquityCurve(
+            np.append(first_day, days[kept]), np.append(raw[first], prices[kept] * units[first])
+        )
+        paid_in = (before + after).cumsum()
+        paid_in = np.append(0.0, paid_in[kept] - paid_in[first])
+        return Record(curve, np.append(raw[first], money[kept]), paid_in)
+
+    @staticmethod
+    def _row_of(day: int, days: np.ndarray) -> int | None:
+        """The last row up to this day, or else of the first day; None if all are earlier."""
+        if day > days[-1]:
+            return None
+        return int(np.searchsorted(days, max(day, days[0]), side="right")) - 1
 
 
 def ledger_of(strategy: bt.Strategy) -> Ledger:
@@ -130,39 +162,3 @@ def ledger_of(strategy: bt.Strategy) -> Ledger:
     if "_ledger" not in vars(strategy):
         strategy._ledger = Ledger(strategy)
     return strategy._ledger
-
-
-class LedgerAnalyzer(bt.Analyzer):
-    """Computes its result from the ledger, and drops its references to the run at the end.
-
-    A result that still refers to the strategy or the broker hangs `optstrategy`.
-    """
-
-    params: dict[str, Any] = {"start": None}
-
-    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
-        """The result of `get_analysis`, from the ledger and the equity curve since `start`."""
-        raise NotImplementedError
-
-    def start(self) -> None:
-        self._start_day = None if self.p.start is None else as_day("start", self.p.start)
-        self._updates_ledger = "_ledger" not in vars(self.strategy)
-        self._ledger: Ledger | None = ledger_of(self.strategy)
-
-    def next(self) -> None:
-        if self._updates_ledger and self._ledger:
-            self._ledger.on_bar()
-
-    def notify_order(self, order: bt.Order) -> None:
-        if self._updates_ledger and self._ledger:
-            self._ledger.on_order(order)
-
-    def stop(self) -> None:
-        self.rets = self.get_analysis()
-        self._ledger = None
-
-    def get_analysis(self) -> dict[Any, Any]:
-        """The dict that the class describes: so far during the run, and final after it."""
-        if self._ledger is None:
-            return self.rets
-        return self.analyse(self._ledger, self._ledger.curve(self._start_day))

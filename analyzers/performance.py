@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Fill, Ledger, LedgerAnalyzer, documented
+from mcesr_bt.analyzers.base import LedgerAnalyzer, documented
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.ledger import Fill, Ledger, Record
 from mcesr_bt.data.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.engine import engine_of
@@ -37,9 +39,15 @@ def excess_returns(curve: EquityCurve, rates: Rates | None) -> Array:
 
 
 def performance(
-    curve: EquityCurve, fills: Iterable[Fill], rates: Rates | None = None
+    curve: EquityCurve,
+    fills: Iterable[Fill],
+    rates: Rates | None = None,
+    money: Array | None = None,
 ) -> dict[str, Any]:
-    """The figures of `Performance`. One that has no meaning for this curve is None."""
+    """The figures of `Performance`. One that has no meaning for this curve is None.
+
+    `money` is the account's value on the curve's days, where flows make the two differ.
+    """
     result: dict[str, Any] = {**dict.fromkeys(("start", "end", *FIGURES)), "ruined": curve.ruined}
     if len(curve.days):
         result["start"], result["end"] = map(dt.date.fromordinal, curve.days[[0, -1]])
@@ -47,10 +55,14 @@ def performance(
     if len(days) < 2:
         return result
     years, growth = (days[-1] - days[0]) / DAYS_IN_YEAR, values[-1] / values[0]
-    fills = [fill for fill in fills if fill.day >= days[0]]
+    fills = [fill for fill in fills if days[0] <= fill.day <= curve.days[-1]]
     # Turnover divides by the previous bar's value, which is above 0 even on the day of a ruin.
     solvent = [fill for fill in fills if fill.day <= days[-1]]
-    before = values[np.maximum(np.searchsorted(days, [fill.day for fill in solvent]) - 1, 0)]
+    places = np.searchsorted(days, [fill.day for fill in solvent])
+    before = values[np.maximum(places - 1, 0)]
+    if money is not None:  # the bar's own flows may be traded too
+        units = np.divide(money, curve.values, np.ones(len(money)), where=curve.values > 0)
+        before = before * np.maximum(units[places], units[np.maximum(places - 1, 0)])
     figures = {
         "total_return": curve.values[-1] / values[0] - 1,
         "growth_rate": np.expm1(min(np.log(growth) / years, 700)) if growth else -1,
@@ -64,7 +76,8 @@ def performance(
         figures["volatility"] = excess_returns(curve, None).std(ddof=1) * annual
         downside = np.sqrt((np.minimum(excess, 0) ** 2).mean())
         for name, risk in (("sharpe", excess.std(ddof=1)), ("sortino", downside)):
-            if risk > DUST and figures["volatility"] > DUST:
+            # The mean return can be well above 0 in a run that lost everything.
+            if risk > DUST and figures["volatility"] > DUST and not curve.ruined:
                 figures[name] = excess.mean() / risk * annual
     return result | {name: float(figure) for name, figure in figures.items()}
 
@@ -72,6 +85,8 @@ def performance(
 @documented
 class Performance(LedgerAnalyzer):
     """Growth, risk and trading figures of any strategy, from `start` to the last bar.
+
+    They are time-weighted: money paid in or taken out is no gain or loss.
 
     Parameters
     ----------
@@ -86,7 +101,7 @@ class Performance(LedgerAnalyzer):
         From `get_analysis()`. A figure that has no meaning for the run is None.
 
         - total_return, growth_rate: decimals, overall and compounded per calendar year.
-        - volatility, sharpe, sortino: annual, from each bar's decimal return.
+        - volatility, sharpe, sortino: annual, from each bar's return. A ruined run has no ratio.
         - max_drawdown: the deepest fall from a peak, as a positive decimal.
         - turnover: half of purchases plus sales, in shares of value a year.
         - costs: the commission paid, in money.
@@ -118,5 +133,5 @@ class Performance(LedgerAnalyzer):
         super().stop()
         self._rates = None
 
-    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
-        return performance(curve, ledger.fills, self._rates)
+    def analyse(self, ledger: Ledger, record: Record) -> dict[Any, Any]:
+        return performance(record.curve, ledger.fills, self._rates, record.money)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import backtrader as bt
 
-from mcesr_bt.analyzers.ledger import documented
+from mcesr_bt.analyzers.base import documented
 from mcesr_bt.trading.engine import engine_of
 
 
@@ -22,7 +22,8 @@ class Rebalances(bt.Analyzer):
         - rate: the annual decimal rate at which this is the tangent portfolio, or None.
         - expected_return, volatility (annual decimals) and cross_efficiency: only if the rule
           returned a `Portfolio`.
-        - events: the warnings up to the next decision, each with a date, a kind and a message.
+        - left_out: the reason, by name, for each member of the universe that took no part.
+        - events: those up to the next decision, each with a date, kind, message and assets.
 
     Examples
     --------

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Ledger, LedgerAnalyzer, documented
+from mcesr_bt.analyzers.base import LedgerAnalyzer, documented
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.ledger import Ledger, Record
 from mcesr_bt.errors import check_count
 from mcesr_bt.portfolio.moments import Array
 
@@ -94,8 +96,8 @@ class ValueChange(LedgerAnalyzer):
         super().start()
         self._weeks = check_weeks(self.p.weeks)
 
-    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
-        return value_change(curve, self._weeks)
+    def analyse(self, ledger: Ledger, record: Record) -> dict[Any, Any]:
+        return value_change(record.curve, self._weeks)
 
 
 @documented
@@ -130,5 +132,5 @@ class RollingValueChange(ValueChange):
     ['count', 'median', 'quantiles', 'worst', 'best', 'gains']
     """
 
-    def analyse(self, ledger: Ledger, curve: EquityCurve) -> dict[Any, Any]:
-        return rolling_value_change(curve, self._weeks)
+    def analyse(self, ledger: Ledger, record: Record) -> dict[Any, Any]:
+        return rolling_value_change(record.curve, self._weeks)

@@ -29,7 +29,6 @@ class OptimizedStrategy(RebalancingStrategy):
     """Estimates, solves, and gets through the windows that have no plain answer."""
 
     params: dict[str, Any] = defaults(OPTIMIZATION)
-    _no_tangent = "No tangent portfolio exists at {rate:.2%} a year, only below {limit:.2%}."
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         raise NotImplementedError
@@ -53,7 +52,8 @@ class OptimizedStrategy(RebalancingStrategy):
             return self._solve(mean, cov, limits)
         except NoTangencyError as error:
             rate, limit = (self.periods_per_year * r for r in (error.rate, error.limit))
-            message = f"{self._no_tangent.format(rate=rate, limit=limit)} {FALLBACKS[fallback]}"
+            message = f"No tangent portfolio exists at {rate:.2%} a year, only below {limit:.2%}."
+            message += f" {FALLBACKS[fallback]}"
             if fallback == "raise":
                 raise NoTangencyError(message, rate, limit) from None
         self.record_status(f"fallback-{fallback}", message)
@@ -129,8 +129,8 @@ class MSRStrategy(OptimizedStrategy):
 class MCESRStrategy(OptimizedStrategy):
     """The best tangent portfolio for a rate anywhere from `rf_min` to `rf_max`.
 
-    Both are annual decimals, and an `rf_max` of None is the GMV portfolio's mean. With `rates`,
-    the interval is their range in the trailing window.
+    Both are annual decimals, and an `rf_max` of None is the GMV portfolio's mean, or `rf_min` if
+    that is higher. With `rates`, the interval is their range in the trailing window.
 
     Parameters
     ----------
@@ -142,10 +142,6 @@ class MCESRStrategy(OptimizedStrategy):
     """
 
     params: dict[str, Any] = defaults(MCESR)
-    _no_tangent = (
-        "No tangent portfolio is left in the interval: it starts at {rate:.2%} a year, and must "
-        "end by {limit:.2%}."
-    )
 
     def _check_params(self) -> None:
         super()._check_params()
@@ -164,7 +160,7 @@ class MCESRStrategy(OptimizedStrategy):
         if was_cut:
             self.record_status(
                 "interval-cut",
-                f"No tangent portfolio exists at {high:.2%} a year, so the interval is cut at the "
-                "GMV portfolio's mean.",
+                f"No tangent portfolio exists at {high:.2%} a year, so the interval ends at "
+                f"{interval[1] * periods:.2%}.",
             )
         return portfolio

@@ -133,7 +133,7 @@ class RebalancingStrategy(bt.Strategy):
         self._engine.decider.estimates = mean, cov
 
     def next(self) -> None:
-        """Trade on this bar. A subclass that overrides this must call it."""
+        """Trade on this bar. A subclass that does not call this skips the bar's trading."""
         self._engine.on_bar()
 
     def prenext(self) -> None:
@@ -153,6 +153,14 @@ class RebalancingStrategy(bt.Strategy):
         self._engine.account.mark()
         super()._notify(*args, **kwargs)
 
+    def _addnotification(self, order: bt.Order, quicknotify: bool = False) -> None:
+        self._engine.executor.on_order(order)
+        super()._addnotification(order, quicknotify)
+
+    def _next_analyzers(self, *args: Any, **kwargs: Any) -> None:
+        self._engine.end_bar()
+        super()._next_analyzers(*args, **kwargs)
+
     def _getminperstatus(self) -> int:
         # Below 0 means that all feeds are past the warm-up, and asking each again takes time.
         return self._minperstatus if self._minperstatus < -1 else super()._getminperstatus()
@@ -160,3 +168,4 @@ class RebalancingStrategy(bt.Strategy):
     def _stop(self) -> None:
         self._engine.finish()
         super()._stop()
+        self._engine.event_log.flush()  # the analyzers may have added to it

@@ -15,7 +15,7 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, files_of, strategy_params, with_files
 
 
 @click.command()
@@ -45,7 +45,7 @@ def backtest(
 
     if out is not None:
         csv_paths(out, paths_in_use(besides="out"))  # before the run, which may take long
-    results = compare(source.load(), strategies or COMPARED, **with_rates(params))
+    results = compare(source.load(), strategies or COMPARED, **with_files(params))
     if as_json:
         print_json(_as_data(results, params))
     else:
@@ -64,7 +64,7 @@ def _as_data(results: Any, params: dict[str, Any]) -> dict[str, Any]:
             "value_change": result.value_change,
             "rolling_value_change": result.rolling_value_change,
             "stats": result.stats,
-            "settings": result.settings | {"rates": params.get("rates")},
+            "settings": result.settings | files_of(params),
             "rebalances": len(result.rebalances),
             "event_counts": result.event_counts,
         }

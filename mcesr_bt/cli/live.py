@@ -15,7 +15,7 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
 from mcesr_bt.cli.output import json_flag, print_json, printable
-from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, files_of, strategy_params, with_files
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import BROKERS
 
@@ -83,8 +83,8 @@ def live(
             dry_run=dry_run,
             announce=say,
             settle=dict(map(_name_and_price, settle)),
-            remember={name: settings.get(name) for name in ("rates", "max_age")}
-            | {"source": dataclasses.asdict(source)},
+            remember=files_of(settings)
+            | {"max_age": settings.get("max_age"), "source": dataclasses.asdict(source)},
             **{name: settings[name] for name in own if name in settings},
         )
         timing = {name: settings[name] for name in ("max_age", "wait") if name in settings}
@@ -94,7 +94,7 @@ def live(
                 feeds = add_live_prices(
                     cerebro, reader, once=once, as_of=as_of, poll=poll, **timing
                 )
-            cerebro.addstrategy(class_of(rule), **with_rates(params_for(rule, settings)))
+            cerebro.addstrategy(class_of(rule), **with_files(params_for(rule, settings)))
             cerebro.run()
         say(balance(broker.statement))
         if as_json:
@@ -152,8 +152,11 @@ def _settings(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         if misplaced := [name for name in flags if name in given and name not in own]:
             raise InputError(f"--{misplaced[0]} is for --broker {broker}. Leave it out.")
     check_params([settings["strategy"]], given.keys() - {*own, *RUN_SETTINGS})
-    if isinstance(settings.get("rates"), str):
-        raise InputError("A script gave this account its rates. Add --rates, or --forget rates.")
+    for name in ("rates", "universe"):
+        if isinstance(settings.get(name), str):
+            raise InputError(
+                f"A script gave this account its {name}. Add --{name}, or --forget {name}."
+            )
     return settings
 
 

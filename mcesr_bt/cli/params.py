@@ -21,6 +21,12 @@ STRATEGIES = ", ".join(BUILT_IN)
 PARAMS = {n: p for n, p in declared.PARAMS.items() if p.parse and n not in declared.LIVE}
 COMPOUND = (
     click.option(
+        "--universe",
+        metavar="FILE|A,B",
+        help="Hold only these assets, or the members at the time by a file of spells with the "
+        "columns asset, start and end.",
+    ),
+    click.option(
         "--group",
         nargs=4,
         multiple=True,
@@ -42,6 +48,7 @@ def strategy_params(broker: Params = BROKER, without: tuple[str, ...] = ()) -> C
         @functools.wraps(command)
         def run(*args: Any, **options: Any) -> Any:
             params = {name: options.pop(name) for name in flags}
+            params["universe"] = _universe(options.pop("universe"))
             params["groups"] = _groups(options.pop("group"))
             params["rates"] = _rates(
                 *(options.pop(f"rates{n}") for n in ("", "_column", "_percent"))
@@ -57,13 +64,18 @@ def strategy_params(broker: Params = BROKER, without: tuple[str, ...] = ()) -> C
     return decorate
 
 
-def with_rates(params: dict[str, Any]) -> dict[str, Any]:
-    """The params as the strategies take them: with the file of rates read."""
-    if "rates" not in params:
-        return params
+def with_files(params: dict[str, Any]) -> dict[str, Any]:
+    """The params as the strategies take them, with the files that they name read."""
     from mcesr_bt.data import read_rates
+    from mcesr_bt.data.membership import read_membership
 
-    return params | {"rates": read_rates(**params["rates"])}
+    readers: dict[str, Any] = {"rates": read_rates, "universe": read_membership}
+    return params | {name: readers[name](**file) for name, file in files_of(params).items()}
+
+
+def files_of(params: dict[str, Any]) -> dict[str, Any]:
+    """The params that name a file, which stands for its contents in JSON and in accounts."""
+    return {n: file for n, file in params.items() if isinstance(file, dict) and "path" in file}
 
 
 def help_of(param: Param) -> str:
@@ -89,6 +101,14 @@ def _groups(given: tuple[tuple[str, str, float, float], ...]) -> dict[str, Any] 
     if len(groups) < len(given):
         raise InputError("Two --group flags have the same name. Give each its own.")
     return groups or None
+
+
+def _universe(text: str | None) -> dict[str, str] | list[str] | None:
+    if text is None:
+        return None
+    path = os.path.abspath(os.path.expanduser(text))
+    is_list = "," in text and not os.path.exists(path)
+    return [name.strip() for name in text.split(",") if name.strip()] if is_list else {"path": path}
 
 
 def _rates(path: str | None, column: str | None, percent: bool) -> dict[str, Any] | None:

@@ -9,7 +9,7 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
-from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_rates
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_files
 from mcesr_bt.errors import listing
 
 
@@ -30,7 +30,7 @@ def weights(
     from mcesr_bt.runs.today import decide_today
 
     prices = source.load()
-    decision = decide_today(prices, strategy, value, **with_rates(params))
+    decision = decide_today(prices, strategy, value, **with_files(params))
     if as_json:
         print_json(decision)
         return
@@ -58,6 +58,11 @@ def _notes(decision: dict[str, Any]) -> list[str]:
         )
     if not decision["weights"]:
         notes.append("There are no new targets: the holdings stay as they are.")
-    elif decision["left_out"]:
-        notes.append(f"Left out, with no usable window: {listing(decision['left_out'], 20)}.")
+    reasons: dict[str, list[str]] = {}
+    for name, reason in decision["left_out_for"].items():
+        reasons.setdefault(reason, []).append(name)
+    notes += [f"Left out, for {why}: {listing(names, 20)}." for why, names in reasons.items()]
+    dates, weights = decision["price_dates"], decision["weights"]
+    if old := [f"{n} ({day})" for n, day in dates.items() if weights[n] and day < decision["date"]]:
+        notes.append(f"Sized on an old price, so check it before you trade: {listing(old, 50)}.")
     return notes

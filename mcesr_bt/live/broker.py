@@ -82,6 +82,15 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
         if self._runner is not None:
             self._runner.close()
 
+    @property
+    def paid_in(self) -> float:
+        """The money that has come in from outside since the account opened."""
+        return self._books.state["paid_in"]
+
+    def add_cash(self, cash: float) -> None:
+        """Refuse the `cash`: each run replays the history, and would pay it in again."""
+        raise InputError("A paper account cannot take add_cash. Leave that call out.")
+
     def notify(self, order: bt.Order) -> None:
         """Enter the `order` and its new fills in the account, and pass it on to Cerebro."""
         self.notifs.append(notice := order.clone())
@@ -125,7 +134,8 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
             order = kind(owner=self._strategy, data=feed, size=size, price=record.price)
             self._open[order.ref] = order, record
             self._reopen(order, record)
-            self.events.append(OrderResumed(record.asset, order, bool(record.closes)))
+            if not record.details.get("by_user"):
+                self.events.append(OrderResumed(record.asset, order, bool(record.closes)))
 
     @abstractmethod
     def book_bar(self, stamp: float, is_live: bool) -> None:
@@ -142,6 +152,10 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     @abstractmethod
     def save(self, intent: Intent | None = None) -> None:
         """Enter the holdings, and in a subclass the value, given the strategy's `intent`."""
+        for order, record in self._open.values():
+            if intent and order.ref not in intent.orders and "by_user" not in record.details:
+                record.details["by_user"] = True
+                self._books.enter_order(record)
         self._books.enter_holdings(self.cash, self._holdings())
 
     def send_orders(self, intent: Intent | None, has_traded: bool) -> None:

@@ -74,8 +74,6 @@ class Runner:
                 self._enter_settings()
             if is_live or not is_new:  # Missed days share a commit, as each waits for the disk.
                 books.commit()
-            if may_trade and engine is not None:
-                engine.event_log.log_afresh()
 
             broker.send_orders(self._intent(), may_trade)  # only what has been committed
             if self._tell_engine():

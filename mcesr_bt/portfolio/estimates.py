@@ -21,6 +21,8 @@ class SklearnEstimator(Protocol):
 
 Estimator: TypeAlias = "str | Callable[[pd.DataFrame], Matrix] | SklearnEstimator"
 
+RISKLESS = 1e-6  # the volatility of decimal returns; a bill fund's is some 1e-4 a day
+
 
 def sample(returns: Array) -> Array:
     """The sample covariance, with the divisor n - 1."""
@@ -60,8 +62,7 @@ ESTIMATORS: dict[str, Callable[[Array], Array]] = {
 
 def is_riskless(returns: pd.DataFrame) -> Mask:
     """Per asset, whether its price is constant or, up to its rounding, grows at a fixed rate."""
-    risks = returns.to_numpy().std(axis=0)
-    return risks <= max(1e-5 * risks.max(), 1e-12)
+    return returns.to_numpy().std(axis=0) <= RISKLESS
 
 
 def check_estimator(name: str, covariance: Any) -> None:

@@ -114,7 +114,7 @@ def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
         )
     variances = cov.diagonal()
     # A constant return has a variance of rounding error, not exactly zero.
-    riskless = variances <= np.maximum(SINGULAR * variances.max(), (SINGULAR * mean) ** 2)
+    riskless = variances <= (1e-8 * mean) ** 2
     if riskless.any():
         raise SingularCovarianceError(
             f"The covariance is singular: {listing(names[riskless])} has next to no variance. "

@@ -84,11 +84,15 @@ class Optimizer:
         return low, min(high, self.limit)
 
     def usable_interval(self, rf_min: float, rf_max: float | None) -> tuple[float, float, bool]:
-        """Like `interval`, but cut at the GMV mean if it reaches too far, and whether it was."""
+        """Like `interval`, but one that reaches too far is cut at the GMV mean, or at `rf_min`.
+
+        The third value says whether a given `rf_max` was cut.
+        """
         try:
             return *self.interval(rf_min, rf_max), False
         except NoTangencyError:
-            return *self.interval(rf_min, None), True
+            high = rf_min if self.gmv_mean < rf_min else None
+            return *self.interval(rf_min, high), rf_max is not None
 
     def best(self, low: float, high: float) -> tuple[Array, float, float]:
         """The MCESR weights, their rate r* = I2 / I1, and I1."""

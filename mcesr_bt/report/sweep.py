@@ -131,5 +131,7 @@ def _text(name: str, value: Any) -> str:
     if name == "strategy":
         return label(value)
     if isinstance(value, (pd.Series, pd.DataFrame)):
-        return str(getattr(value, "name", None) or "a series")
+        return str(
+            value.attrs.get("source", "a table") if value.ndim > 1 else value.name or "a series"
+        )
     return str(getattr(value, "__name__", value))

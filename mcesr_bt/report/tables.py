@@ -78,12 +78,15 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
     first = next(iter(results.values()))
     data = first.data
     used = {key: value for result in results.values() for key, value in result.settings.items()}
-    often = used["rebalance"] if isinstance(used["rebalance"], str) else None
-    often = often or f"every {used['rebalance']} bars"
+    often = used["rebalance"]
+    if not isinstance(often, str):
+        often = f"every {often} bars" if isinstance(often, Real) else f"on {len(often)} given dates"
+    often = f"at each {often}" if often.endswith("-end") else often
+    end = f" To {first.stats['end']}." if first.stats["end"] < data["last"] else ""
     return [
         f"Data: {data['source']}",
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
-        f"Scored from {first.start}, the first decision.",
+        f"Scored from {first.start}, the first decision.{end}",
         f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
         f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
         trading_note(used["fill"], used["commission"]),
@@ -100,7 +103,7 @@ def trading_note(fill: str, commission: float) -> str:
 def _limits_note(used: dict[str, Any]) -> str:
     limits = [
         f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
-        for name in LIMITS
+        for name in ("universe", *LIMITS, "lot_size")
         if used[name] is not None and name != "allow_short"
     ]
     return f" Limits: {', '.join(limits)}." if limits else ""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import backtrader as bt
@@ -17,7 +17,9 @@ from mcesr_bt.runs.catalogue import Strategy, check_params, class_of, name_of, p
 from mcesr_bt.runs.results import BacktestResult, Comparison
 from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
 from mcesr_bt.trading.engine import Engine, engine_of
+from mcesr_bt.trading.event_log import unlogged, warn_of
 from mcesr_bt.trading.params import takes
+from mcesr_bt.trading.universe import Universe, check_universe
 
 COMPARED = ("gmv", "tp", "msr", "mcesr", "equal")
 
@@ -58,9 +60,28 @@ def backtest(
     (50000.0, True)
     """
     prices = as_prices(prices)
-    settings = BrokerSettings(params).for_bars(bar_length(prices))
+    settings = broker_for(prices, params)
     finished, engine = run_in_cerebro(prices, strategy, settings, strategy_params(params))
     return BacktestResult.of(name_of(strategy), finished, engine, prices)
+
+
+def held_prices(prices: pd.DataFrame, universe: Any) -> pd.DataFrame:
+    """The prices of the assets that may be held, on their own dates."""
+    if universe is None:
+        return prices
+    check_universe("universe", universe)
+    assets = Universe(universe, prices.columns)
+    members = assets.candidates
+    if callable(universe) and prices.isna().any(axis=None):
+        members = assets.members_on(prices.index[-1].toordinal())
+    return prices.loc[:, members].dropna(how="all") if members.any() else prices
+
+
+def broker_for(prices: pd.DataFrame, keywords: Mapping[str, Any]) -> BrokerSettings:
+    """The broker's settings among the keywords, with `fill` settled for these prices."""
+    is_mixed = "universe" in keywords and len({bar_length(prices[[n]]) for n in prices}) > 1
+    held = held_prices(prices, keywords["universe"]) if is_mixed else prices
+    return BrokerSettings(keywords).for_bars(bar_length(held))
 
 
 def run_in_cerebro(
@@ -88,7 +109,7 @@ def run_in_cerebro(
 def compare(
     prices: pd.DataFrame, strategies: Iterable[Strategy] = COMPARED, **params: object
 ) -> Comparison:
-    """Run several strategies from the same start date.
+    """Run several strategies over the same dates.
 
     Parameters
     ----------
@@ -122,11 +143,20 @@ def compare(
     check_params(chosen, params)
     prices = as_prices(prices)
 
-    def run(strategy: Strategy, **late_start: object) -> BacktestResult:
-        return backtest(prices, strategy, **settings | params_for(strategy, params) | late_start)
+    def run(strategy: Strategy, table: pd.DataFrame, **late_start: object) -> BacktestResult:
+        with unlogged():
+            return backtest(table, strategy, **settings | params_for(strategy, params) | late_start)
 
-    results = {strategy: run(strategy) for strategy in chosen}
+    results = {strategy: run(strategy, prices) for strategy in chosen}
     # One of them may have had to wait longer, or have a longer lookback of its own.
     start = max(result.start for result in results.values())
-    aligned = [r if r.start == start else run(s, start=start) for s, r in results.items()]
-    return Comparison({result.strategy: result for result in aligned})
+    results |= {s: run(s, prices, start=start) for s, r in results.items() if r.start < start}
+    shortest = min(results.values(), key=lambda result: result.stats["end"])
+    if any(result.stats["end"] > shortest.stats["end"] for result in results.values()):
+        # The holdings of one have lost their prices, which ends its record.
+        table = prices.loc[: str(shortest.stats["end"])]
+        results = {strategy: run(strategy, table, start=start) for strategy in chosen}
+        frozen = [event for event in shortest.events if event["kind"] == "frozen"][-1:]
+        next(r for r in results.values() if r.strategy == shortest.strategy).events.extend(frozen)
+    warn_of({class_of(strategy).__name__: result.events for strategy, result in results.items()})
+    return Comparison({result.strategy: result for result in results.values()})

@@ -21,7 +21,7 @@ class Commissions(bt.CommInfoBase):
 
 
 class StockBroker(bt.brokers.BackBroker):
-    """Fills as `BackBroker` does. It must have no interest, leverage, futures or added cash."""
+    """Fills as `BackBroker` does. It must have no interest, leverage or futures."""
 
     params: dict[str, Any] = defaults(BROKER)
 
@@ -46,7 +46,7 @@ class StockBroker(bt.brokers.BackBroker):
         self.notifs.append(clone)
 
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
-        if datas:
+        if datas or self._cash_addition:
             return super()._get_value(datas, lever)
         held = market_value(
             (position.size, feed.lines.lines[0][0])

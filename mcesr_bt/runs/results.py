@@ -6,14 +6,16 @@ import datetime as dt
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import backtrader as bt
+import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import EquityCurve, Fill, ledger_of
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.ledger import Fill, ledger_of
 from mcesr_bt.analyzers.performance import FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
 from mcesr_bt.data.frames import summary_of
@@ -62,13 +64,13 @@ class BacktestResult(Reportable):
     strategy
         Its short name, or the name of its class.
     values
-        The account's value on each date, in money.
+        The account's value on each date, in money. The first is from before any trade.
     trades
         A row per date and asset: size (shares; negative sells), price and commission.
     stats, rebalances
         As from the analyzers `Performance` and `Rebalances`.
     events
-        Every warning and fallback, each with a date, a kind and a message.
+        Every warning and fallback, each with a date, a kind, a message and its assets.
     cash, positions
         At the end: money, and shares by name.
     settings
@@ -77,6 +79,10 @@ class BacktestResult(Reportable):
         The prices' source, assets, and first and last date.
     last_window
         What the last decision before any ruin saw; None if it had too few assets.
+    growth
+        By date, what 1 at the start has become. Money paid in or taken out is no gain or loss.
+    prices
+        The table that it ran on.
 
     Examples
     --------
@@ -97,6 +103,8 @@ class BacktestResult(Reportable):
     settings: dict[str, Any]
     data: dict[str, Any]
     last_window: LastWindow | None = None
+    growth: pd.Series = field(default_factory=pd.Series)
+    prices: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def of(
@@ -104,14 +112,15 @@ class BacktestResult(Reportable):
     ) -> BacktestResult:
         """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
         ledger, started = ledger_of(finished), engine.event_log.started
-        curve = ledger.curve(started.toordinal() if started else None)
+        curve, money, _ = ledger.record(started.toordinal() if started else None)
+        dates = to_index(curve.days)
         sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
         params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key not in LIVE}
         return cls(
             strategy=name,
-            values=pd.Series(curve.values, to_index(curve.days), name=name),
+            values=pd.Series(money, dates, name=name),
             trades=_trades(ledger.fills),
-            stats=performance(curve, ledger.fills, engine.rates),
+            stats=performance(curve, ledger.fills, engine.rates, money),
             rebalances=engine.event_log.decisions,
             events=engine.event_log.events,
             cash=float(engine.account.cash()),
@@ -123,6 +132,8 @@ class BacktestResult(Reportable):
             },
             data=summary_of(prices),
             last_window=_last_window(engine),
+            growth=pd.Series(curve.values / money[0], dates, name=name),
+            prices=prices,
         )
 
     @property
@@ -138,7 +149,7 @@ class BacktestResult(Reportable):
     @property
     def returns(self) -> pd.Series:
         """Each bar's decimal return. After a ruin there are none, and the last is -1."""
-        days, values = self._curve.until_ruin()
+        days, values = self.curve.until_ruin()
         return pd.Series(values[1:] / values[:-1] - 1, to_index(days[1:]), name=self.strategy)
 
     @property
@@ -152,12 +163,12 @@ class BacktestResult(Reportable):
     @property
     def value_change(self) -> dict[Any, Any]:
         """As from `ValueChange`: the decimal change after 25, 50 and 75 weeks."""
-        return value_change(self._curve)
+        return value_change(self.curve)
 
     @property
     def rolling_value_change(self) -> dict[Any, Any]:
         """As from `RollingValueChange`."""
-        return rolling_value_change(self._curve)
+        return rolling_value_change(self.curve)
 
     @property
     def event_counts(self) -> dict[str, int]:
@@ -172,8 +183,42 @@ class BacktestResult(Reportable):
         return row | {name: self.stats[name] for name in (*FIGURES, "ruined")}
 
     @property
-    def _curve(self) -> EquityCurve:
-        return EquityCurve(to_days(self.values.index), self.values.to_numpy())
+    def curve(self) -> EquityCurve:
+        """The days, as ordinals, and what the starting money has become on each."""
+        growth = self.growth if len(self.growth) else self.values / self.values.iloc[0]
+        values, first = self.values.to_numpy(), self.values.iloc[0]
+        # Without flows these are the values themselves, to the last bit.
+        values = np.where(values / first == growth, values, growth * first)
+        return EquityCurve(to_days(self.values.index), values)
+
+    @property
+    def holdings(self) -> pd.DataFrame:
+        """What each asset's shares are worth after each date's trades, in money."""
+        days, trades = self.values.index, self.trades
+        bought = np.zeros((len(days) + 1, self.prices.shape[1]))
+        places = days.searchsorted(trades["date"]), self.prices.columns.get_indexer(trades["asset"])
+        np.add.at(bought, places, trades["size"].to_numpy(dtype=float))
+        bars = np.searchsorted(to_days(self.prices.index), to_days(days), side="right") - 1
+        closes = np.nan_to_num(self.prices.ffill().to_numpy()[bars])
+        return pd.DataFrame(bought.cumsum(axis=0)[:-1] * closes, days, self.prices.columns)
+
+    def to_pyfolio(self) -> tuple[pd.Series, pd.DataFrame, pd.DataFrame]:
+        """The returns, positions and transactions, as pyfolio's tear sheets take them.
+
+        Returns
+        -------
+        returns : Series
+            Each bar's decimal return, by date in UTC.
+        positions : DataFrame
+            `holdings` on those dates, and the column "cash".
+        transactions : DataFrame
+            The columns amount (shares), price, symbol, commission and txn_dollars.
+        """
+        returns, held = self.returns, self.holdings.rename(columns={"cash": "cash (asset)"})
+        positions = held.assign(cash=self.values - held.sum(axis=1)).loc[returns.index]
+        trades = self.trades.set_index("date").rename(columns={"size": "amount", "asset": "symbol"})
+        trades = trades.assign(txn_dollars=-trades["amount"] * trades["price"])
+        return returns.tz_localize("UTC"), positions.tz_localize("UTC"), trades.tz_localize("UTC")
 
     def __repr__(self) -> str:
         title = f"BacktestResult of {self.strategy}, {self.start} to {self.stats['end']}"

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from typing import Any
 
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices
-from mcesr_bt.runs.backtests import run_in_cerebro
+from mcesr_bt.runs.backtests import held_prices, run_in_cerebro
 from mcesr_bt.runs.catalogue import Strategy, name_of
 from mcesr_bt.runs.settings import BrokerSettings
 from mcesr_bt.trading.params import check_money
@@ -24,12 +25,13 @@ def decide_today(
         check_money("value", value)
     prices = as_prices(prices)
     prices = prices.groupby(prices.index.normalize()).last()  # intraday bars become closes
-    today = {"start": prices.index[-1], "rebalance": "once"}
+    today = {"start": held_prices(prices, params.get("universe")).index[-1], "rebalance": "once"}
     settings = BrokerSettings({"cash": value or AMPLE})
     _, engine = run_in_cerebro(prices, strategy, settings, params | today)
     ((date, decision),) = engine.event_log.decisions.items()
     names = engine.market.names
     closes = dict(zip(names, engine.market.prices.tolist(), strict=True))
+    last_days = dict(zip(names, engine.market.last_days.tolist(), strict=True))
     result = {
         "strategy": name_of(strategy),
         "date": date,
@@ -37,7 +39,9 @@ def decide_today(
         "frequency": engine.window.frequency,
         **decision,
         "prices": {name: closes[name] for name in decision["weights"]},
+        "price_dates": {name: dt.date.fromordinal(last_days[name]) for name in decision["weights"]},
         "left_out": [name for name in names if name not in decision["weights"]],
+        "left_out_for": decision["left_out"],
     }
     if value is None:
         return result

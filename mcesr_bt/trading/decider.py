@@ -10,11 +10,13 @@ import pandas as pd
 from mcesr_bt.errors import InputError, LimitsError, listing
 from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
+from mcesr_bt.portfolio.moments import Mask
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.params import LIMITS
 from mcesr_bt.trading.targets import Targets
+from mcesr_bt.trading.universe import Universe
 from mcesr_bt.trading.window import Sample, Window
 
 
@@ -23,28 +25,44 @@ class Decision(NamedTuple):
     figures: dict[str, Any]  # annual, of an optimized portfolio
     changes: dict[str, str]  # what was done instead of the usual, as statuses and messages
     estimates: tuple[pd.Series, pd.DataFrame] | None = None  # mean and covariance, per period
+    left_out: dict[str, str] = {}  # the reason, by name
 
 
 class Decider:
     sample: Sample  # of the latest decision
 
-    def __init__(self, strategy: Any, market: Market, window: Window, account: Account) -> None:
+    def __init__(
+        self, strategy: Any, market: Market, window: Window, account: Account, universe: Universe
+    ) -> None:
         self._strategy, self._market, self._window = strategy, market, window
         self._account, params = account, strategy.p
         self.names = pd.Index(list(assets_of(strategy.datas)))
         self.targets = Targets(
             self.names, Limits(**{name: getattr(params, name) for name in LIMITS})
         )
+        if not universe.varies:
+            self.targets.region(self.names[universe.candidates])  # refuses limits that contradict
         self.has_joined = np.zeros(len(self.names), dtype=bool)
         # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}
         self.estimates: tuple[pd.Series, pd.DataFrame] | None = None
 
-    def decide(self) -> Decision:
+    def decide(self, members: Mask) -> Decision:
         self.changes, self.estimates = {}, None
         self.sample = sample = self._window.sample()
-        sample.full[:] &= self._indicators_are_ready()
+        short = np.flatnonzero(members & ~sample.full).tolist()
+        left_out = {self.names[asset]: self._window.why_not_full(sample, asset) for asset in short}
+        warming = members & sample.full & ~self._indicators_are_ready()
+        left_out |= dict.fromkeys(self.names[warming], "indicators that are not ready")
+        sample.full[:] &= members & ~warming
         self.has_joined |= sample.full
+        decision = self._ask_the_rule(sample, members)
+        if "constant-left-out" in self.changes and self.estimates is not None:
+            constant = self.names[sample.full].difference(self.estimates[0].index)
+            left_out |= dict.fromkeys(constant, "a constant price")
+        return decision._replace(left_out=left_out)
+
+    def _ask_the_rule(self, sample: Sample, members: Mask) -> Decision:
         try:
             if sample.full.sum() < 2:
                 raise LimitsError("Fewer than two assets have a full window.")
@@ -64,15 +82,15 @@ class Decider:
                 cov = pd.DataFrame(solved.cov, solved.names, solved.names)
                 self.estimates = pd.Series(solved.mean, solved.names), cov
             answer, figures = answer.weights, _annual(answer, sample.periods_per_year)
-        weights = self._tradable(self.targets.read(answer, universe))
+        weights = self._tradable(self.targets.read(answer, universe), members)
         return Decision(weights, figures, self.changes, self.estimates)
 
-    def _indicators_are_ready(self) -> list[bool]:
+    def _indicators_are_ready(self) -> Mask:
         """Per asset, whether the indicators of a subclass have all the bars that they need."""
         needs = dict(zip(map(id, self._strategy.datas), self._strategy._minperiods, strict=True))
-        return [len(feed) >= needs[id(feed)] for feed in self._market.feeds]
+        return np.array([len(feed) >= needs[id(feed)] for feed in self._market.feeds])
 
-    def _tradable(self, weights: pd.Series) -> pd.Series:
+    def _tradable(self, weights: pd.Series, members: Mask) -> pd.Series:
         total = weights.to_numpy().sum()
         if total > 1 + 1e-6 and not self._account.lends:
             raise InputError(
@@ -81,6 +99,13 @@ class Decider:
             )
         if len(weights) == self.sample.full.sum():
             return weights
+        outside = weights.index.isin(self.names[~members])
+        if len(named := weights.index[outside & (weights != 0)]):
+            raise InputError(
+                f"target_weights holds {listing(named)}, which is outside the universe. "
+                "Use the columns of returns, or add it to universe."
+            )
+        weights = weights[~outside]
         unpriced = weights.index.isin(self.names[self._window.silent()]) & (weights != 0)
         if unpriced.any():
             names = listing(weights.index[unpriced])

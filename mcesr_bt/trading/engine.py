@@ -20,7 +20,8 @@ from mcesr_bt.trading.rates import Rates
 from mcesr_bt.trading.readiness import Heartbeat, Readiness
 from mcesr_bt.trading.schedule import Schedule
 from mcesr_bt.trading.setup_checks import check_setup, setup_warnings
-from mcesr_bt.trading.window import Sample, Window
+from mcesr_bt.trading.universe import Universe
+from mcesr_bt.trading.window import GAPS, Sample, Window
 
 STALE_RATE = 100  # days
 
@@ -47,17 +48,20 @@ class Engine:
         self._strategy, params = strategy, strategy.p
         self.event_log = EventLog(type(strategy).__name__)
         self.market = market = Market(strategy.datas)
+        self._universe = universe = Universe(params.universe, market.names)
+        self._members = universe.candidates  # as of the latest rebalance
+        market.set_members(self._members)
         self.account = Account(strategy.broker, market)
         check_setup(strategy, market, self.account)
-        self.window = Window(market, params.lookback, params.frequency)
-        self.schedule = Schedule(params.rebalance)
+        self.schedule = Schedule(params.rebalance, strategy.cerebro._tradingcal)
+        self.window = Window(market, self.schedule, params.lookback, params.frequency)
         self.rates = None if params.rates is None else Rates(params.rates)
-        self.decider = Decider(strategy, market, self.window, self.account)
+        self.decider = Decider(strategy, market, self.window, self.account, universe)
         self.executor = Executor(strategy, market, self.window, self.account, self.event_log)
         self.gate = Gate()
         self.is_held = False  # the latest bar is still to be traded on
         self.decision: Decision | None = None  # the latest that the rule made
-        self._is_waiting = self._is_untried = False
+        self._is_waiting = self._is_untried = self._has_new_bar = self._was_called = False
         self._resumed = Resumed(dt.date.max.toordinal(), ())
         self._readiness = Readiness(market, self.window, self.event_log, params.wait)
         self._first_day = 0 if params.start is None else as_day("start", params.start)
@@ -74,18 +78,28 @@ class Engine:
         """Take in any new bar, and say whether the start date and a full window have come."""
         market = self.market
         if is_new := market.update():
-            self.is_held = False
+            self._follow_universe()
             self._readiness.watch()
-        has_begun = market.today >= self._first_day and self.window.begin()
-        if is_new and has_begun:
-            self.schedule.count(self._readiness.bar, market.today)
-            if not self._readiness.is_live:
-                self._note_anomalies(self.window.first_day)
-        return has_begun
+        if is_new and market.has_member_bar:
+            self.is_held, self._has_new_bar = False, True
+            if market.today >= self._first_day and self.window.begin():
+                self.schedule.count(self._readiness.bar, market.today)
+                if not self._readiness.is_live:
+                    self._note_anomalies(self.window.first_day)
+        return self.window.has_begun
 
     def on_bar(self) -> None:
-        self.is_held = self.observe()
+        """The strategy wants to trade on this bar."""
+        self.is_held = self.observe() and (self._has_new_bar or self.is_held)
+        self._was_called = True
         self.act()
+
+    def end_bar(self) -> None:
+        """Take in the bar even if the strategy has skipped it. Then it is not traded on."""
+        if not self._was_called:
+            self.observe()
+            self.is_held = False
+        self._has_new_bar = self._was_called = False
 
     def is_ready(self) -> bool:
         """Whether only the gate could keep the engine from trading on the latest bar."""
@@ -93,21 +107,19 @@ class Engine:
 
     def act(self) -> None:
         """Trade on the latest bar, unless that is done, or must wait for a feed or the gate."""
-        if not (self.is_held and self._readiness.is_ready()):
-            return
-        if self._is_untried and self.event_log.ruined is None:
-            self.decider.decide()  # it raises now what the next rebalance would
-        self._is_untried = False
-        if self.gate.is_open:
-            self.is_held = False
-            self._readiness.done()
-            if self.market.anomalies:
-                self._note_anomalies(min(self.window.sample().days[0], self._resumed.opened))
-            self._trade()
+        try:
+            if self.is_held and self._readiness.is_ready():
+                self._act()
+        except McesrError:
+            self.event_log.flush()
+            raise
+        if self._readiness.is_live:
+            self.event_log.flush()
 
     def intent(self) -> Intent:
         work, is_due = self.executor.snapshot(), self.schedule.is_due(self.market.today)
-        return Intent(is_due, work["goals"], work["exits"], self.window.carry)
+        orders = {order.ref for _, order in self.executor.orders.open}
+        return Intent(is_due, work["goals"], work["exits"], self.window.carry, orders)
 
     def snapshot(self) -> dict[str, Any]:
         """What must outlast a restart, as JSON data. Paper accounts store it."""
@@ -157,21 +169,31 @@ class Engine:
                 return
         else:
             self._note_anomalies(self.window.first_day)
-        today, absent = max(self.market.today, 1), ~self.decider.has_joined
+        today, absent = max(self.market.today, 1), self.executor.managed & ~self.decider.has_joined
         if self.event_log.started is None:
             self.event_log.note("never-traded", today, self.why_idle())
         elif absent.any() and self.schedule.period != "once":
-            names = listing(self.decider.names[absent])
-            message = f"{names} had no full window at any rebalance, and took no part."
-            self.event_log.note("never-joined", today, message, about_data=True)
+            names = self.decider.names[absent]
+            message = f"{listing(names)} had no full window at any rebalance, and took no part."
+            self.event_log.note("never-joined", today, message, names)
+        if unfed := sorted(self._universe.unfed):
+            message = (
+                f"The universe had {listing(unfed, 30)}, for which there are no prices. If those "
+                "left for doing badly, the result is too good."
+            )
+            self.event_log.note("unfed", today, message, unfed)
 
     def why_idle(self) -> str:
         """Why no decision was taken."""
         if self.market.today < self._first_day:
             start = dt.date.fromordinal(self._first_day)
             return f"The prices end before start={start}. Give an earlier start."
+        if self.window.has_begun and not self.schedule.is_due(self.market.today):
+            return "The prices end before the first date of rebalance. Give an earlier one."
         if "waiting" in self.decider.changes:
             return self.decider.changes["waiting"]
+        if self.window.has_begun:
+            return "next() never called super().next() once the window was full. Call it."
         return (
             f"No two assets ever had a full window of {self.window.lookback} returns "
             f"({self.window.frequency}, or as long as the bars). Give a shorter lookback, "
@@ -180,10 +202,37 @@ class Engine:
 
     def _note_anomalies(self, since: int) -> None:
         """Odd prices before this day touch no result."""
-        for kind, day, message in self.market.anomalies:
-            if day >= since and message not in self._resumed.reported:
-                self.event_log.note(kind, day, message, about_data=True)
+        matters = self._members | self.executor.managed
+        for kind, asset, day, message in self.market.anomalies:
+            if day >= since and matters[asset] and message not in self._resumed.reported:
+                self.event_log.note(kind, day, message, [self.market.names[asset]])
         self.market.anomalies.clear()
+
+    def _follow_universe(self) -> None:
+        """Ask for the members only on days that may have a decision."""
+        day, schedule = self.market.latest_day, self.schedule
+        if not self._universe.varies or day < self._first_day:
+            return
+        if self.window.has_begun:
+            is_needed = self._is_waiting or schedule.is_due(day) or day == schedule.last_day
+            is_needed |= schedule.every > 0  # this bar has not been counted yet
+        else:
+            is_needed = self.window.may_be_full()
+        if is_needed:
+            self._members = self._universe.members_on(day)
+            if self._members.any():
+                self.market.set_members(self._members)
+
+    def _act(self) -> None:
+        if self._is_untried and self.event_log.ruined is None:
+            self.decider.decide(self._members)  # it raises now what the next rebalance would
+        self._is_untried = False
+        if self.gate.is_open:
+            self.is_held = self._has_new_bar = False
+            self._readiness.done()
+            if self.market.anomalies:
+                self._note_anomalies(min(self.window.sample().days[0], self._resumed.opened))
+            self._trade()
 
     def _trade(self) -> None:
         self.executor.review()
@@ -207,7 +256,7 @@ class Engine:
             changes = {"ruined": f"All is closed, after the ruin on {ruined}."}
             return Decision(pd.Series(0.0, self.decider.names), {"ruined": ruined}, changes)
         try:
-            self.decision = self.decider.decide()
+            self.decision = self.decider.decide(self._members)
             return self.decision
         except McesrError as error:
             error.args = (f"{type(self._strategy).__name__}, {self.market.date}: {error}",)
@@ -216,13 +265,20 @@ class Engine:
     def _carry_out(self, decision: Decision) -> None:
         weights, today = decision.weights, self.market.today
         self.schedule.done(today)
-        targets = self.account.weights() if weights is None else _by_name(weights)
-        details = {"weights": targets, "rate": None, **decision.figures}
+        leavers = self.executor.manage(self._members)
+        targets = self.executor.weights_without(leavers) if weights is None else _by_name(weights)
+        left_out = decision.left_out | dict.fromkeys(leavers, "having left the universe")
+        before = next(reversed(self.event_log.decisions.values()), {}).get("left_out", {})
+        details = {"weights": targets, "rate": None, **decision.figures, "left_out": left_out}
         # A day with several decisions needs their times to keep them apart.
-        is_timed = self.market.intraday and self.schedule.period is None
+        is_timed = self.market.intraday and self.schedule.every
         when = self._strategy.datetime.datetime(0) if is_timed else self.market.date
         self.event_log.decide(when, details, decision.changes)
+        if gapped := [n for n, why in left_out.items() if why == GAPS and before.get(n) != why]:
+            message = f"{listing(gapped)}: left out for {GAPS}, until enough of it has prices."
+            self.event_log.note("gaps", today, message, gapped)
         if weights is None:
+            self.executor.sell(leavers)
             return
         wanted = np.array([targets.get(name, 0.0) for name in self.market.names])
         for kind, text in setup_warnings(

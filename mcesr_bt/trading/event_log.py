@@ -4,44 +4,47 @@ from __future__ import annotations
 
 import datetime as dt
 import logging
-from collections import Counter
-from collections.abc import Callable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
-from mcesr_bt.errors import log
+from mcesr_bt.errors import listing, log
 
-JUMPS_LOGGED = 10  # each names its own asset and date, so one would not do
+Event = dict[str, Any]  # a date, a kind, a message, and the assets that it is about
+
+# These are recorded, but are no warnings. If a refused order never fills, "gave-up" follows.
+ROUTINE = ("refused", "hold")
+ABOUT_PRICES = ("jump", "bad-price", "dead-price", "never-joined", "unfed")  # whoever trades
 
 
 class EventLog:
-    """Plain data. Every event is kept, and the first of each kind is logged."""
+    """Plain data. Every event is kept, and `flush` logs a warning for each kind."""
 
     def __init__(self, owner: str) -> None:
         self.decisions: dict[dt.date, dict[str, Any]] = {}
-        self.events: list[dict[str, Any]] = []
+        self.events: list[Event] = []
         self.started: dt.date | None = None  # the first decision that did not wait
         self.ruined: dt.date | None = None
         self._owner = owner
-        self._counts: Counter[str] = Counter()
-        self._since_decision: list[dict[str, Any]] = []
+        self._kinds: set[str] = set()
+        self._flushed = 0
+        self._since_decision: list[Event] = []
 
-    def note(self, kind: str, day: int, message: str, *, about_data: bool = False) -> None:
+    def note(self, kind: str, day: int, message: str, assets: Iterable[str] = ()) -> None:
         event = {"date": dt.date.fromordinal(day), "kind": kind, "message": message}
-        self.events.append(event)
+        self.events.append(event := event | {"assets": list(assets)})
         self._since_decision.append(event)
-        self._counts[kind] += 1
-        if self._counts[kind] <= (JUMPS_LOGGED if kind == "jump" else 1):
-            prefix = "" if about_data else f"{self._owner}, {event['date']}: "
-            log.warning("%s%s", prefix, message, extra={"kind": kind})
+        self._kinds.add(kind)
 
     def note_once(self, kind: str, day: int, message: str) -> None:
-        if not self._counts[kind]:
+        if kind not in self._kinds:
             self.note(kind, day, message)
 
-    def log_afresh(self) -> None:
-        """Let each kind be logged once more, or a run of months would log only its first."""
-        self._counts.clear()
+    def flush(self) -> None:
+        """Log the events since the last call."""
+        warn_of({self._owner: self.events[self._flushed :]})
+        self._flushed = len(self.events)
 
     def decide(self, when: dt.date, details: dict[str, Any], changes: dict[str, str]) -> None:
         """Record a decision, and what was done instead of the usual, as kinds and messages.
@@ -58,6 +61,27 @@ class EventLog:
             self.started = dt.date.fromordinal(when.toordinal())
 
 
+def warn_of(events: Mapping[str, list[Event]]) -> None:
+    """Log one line for each kind among the events of these strategies, by name."""
+    kinds: dict[str, dict[str, list[Event]]] = {}
+    for owner, own in events.items():
+        for event in own:
+            if event["kind"] not in ROUTINE:
+                kinds.setdefault(event["kind"], {}).setdefault(owner, []).append(event)
+    for kind, owners in kinds.items():
+        (owner, (first, *later)), *others = owners.items()
+        assets = dict.fromkeys(a for own in owners.values() for e in own for a in e["assets"])
+        is_shared = kind in ABOUT_PRICES and len(owners) == len(events)
+        line = ("" if is_shared else f"{owner}, {first['date']}: ") + first["message"]
+        if later:
+            line += f" {len(later)} more like it."
+        if others and not is_shared:
+            line += f" Also in {listing(name for name, _ in others)}."
+        if assets.keys() - first["assets"]:
+            line += f" In all: {listing(assets, 50)}."
+        log.warning("%s", line, extra={"kind": kind})
+
+
 @contextmanager
 def log_only(is_wanted: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
     """Within the block, the package logs only the records that this lets through."""
@@ -68,6 +92,12 @@ def log_only(is_wanted: Callable[[logging.LogRecord], bool]) -> Iterator[None]:
         log.removeFilter(is_wanted)
 
 
-def unlogged(kind: str) -> AbstractContextManager[None]:
-    """Keep one kind of event out of the log. It is still recorded."""
-    return log_only(lambda record: getattr(record, "kind", None) != kind)
+def unlogged(*kinds: str) -> AbstractContextManager[None]:
+    """Keep this thread's events of these kinds, or of all, out of the log. They are recorded."""
+    thread = threading.get_ident()
+
+    def is_wanted(record: logging.LogRecord) -> bool:
+        kind = getattr(record, "kind", None)
+        return kind is None or threading.get_ident() != thread or kind not in (kinds or [kind])
+
+    return log_only(is_wanted)

@@ -26,6 +26,7 @@ class Intent(NamedTuple):
     goals: dict[str, float]  # the shares that the last one still aims at
     exits: list[str]  # to be sold because their prices stopped for over `longest_gap` days
     longest_gap: int
+    orders: set[int]  # the refs of its own open orders, as against the user's
 
 
 class Resumed(NamedTuple):

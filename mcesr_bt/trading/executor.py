@@ -21,7 +21,7 @@ from mcesr_bt.trading.events import (
     SharesFound,
     Split,
 )
-from mcesr_bt.trading.legs import Leg, Sizer, legs_between
+from mcesr_bt.trading.legs import Leg, Sizer, legs_between, lot_sizes
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.orders import Orders
 from mcesr_bt.trading.window import Window
@@ -53,7 +53,7 @@ class Executor:
         self, strategy: Any, market: Market, window: Window, account: Account, log: EventLog
     ) -> None:
         self._market, self._window, self._account, self._log = market, window, account, log
-        self._sizer = Sizer(account, strategy.p.fractional, strategy.p.cash_buffer)
+        self._sizer = Sizer(account, lot_sizes(strategy.p, market.names), strategy.p.cash_buffer)
         self._min_trade = strategy.p.min_trade
         self.orders = Orders(strategy, market, account, log)
         self.plan: Plan | None = None
@@ -62,6 +62,34 @@ class Executor:
         self.refusals: Counter[int] = Counter()
         self._silent: Mask = np.zeros(len(market.names), dtype=bool)
         self._is_first_round = False
+        # Those that have been members. A holding in any other feed is the user's own affair.
+        self.managed: Mask = self._silent.copy()
+
+    def manage(self, members: Mask) -> list[str]:
+        """Take on these members, and name the former ones that are still held or on order."""
+        self.managed |= members
+        former = np.flatnonzero(self.managed & ~members).tolist()
+        left = [a for a in former if self._account.position(a).size or self.goals.get(a)]
+        return [self._market.names[asset] for asset in left]
+
+    def weights_without(self, leavers: list[str]) -> dict[str, float]:
+        """The other managed holdings by name, in shares of value."""
+        places, weights = self._market.places, self._account.weights()
+        return {n: w for n, w in weights.items() if self.managed[places[n]] and n not in leavers}
+
+    def sell(self, names: list[str]) -> None:
+        """Close these holdings, and go on with the rest of what is under way."""
+        for asset in (self._market.places[name] for name in names):
+            self._release(asset)
+            if not self._silent[asset]:
+                self.goals[asset] = 0.0
+
+    def on_order(self, order: Any) -> None:
+        """What the user's own order has traded stays so until the next decision."""
+        if self.orders.owns(order) or not any(True for _ in order.executed.iterpending()):
+            return
+        if (asset := self._market.place_of(order.data)) is not None and self.managed[asset]:
+            self._release(asset)
 
     def set_targets(self, weights: Array) -> None:
         """Replace whatever is under way with these shares of the value that can be traded."""
@@ -79,7 +107,7 @@ class Executor:
                 "small-account",
                 self._market.today,
                 f"The account is too small for its share prices: whole shares miss the weights "
-                f"by {lost / value:.1%}. Use more cash, or fractional=True.",
+                f"by {lost / value:.1%}. Use more cash, smaller lots, or fractional=True.",
             )
         self.plan = Plan(shares, share_values, value)
         self._set_goals(self.plan)
@@ -93,13 +121,13 @@ class Executor:
     def review(self) -> None:
         """Take stock of the orders that have ended, and of assets that fall silent or return."""
         if self.orders.open:
-            for asset in self.orders.collect_refusals():
-                self._count_refusal(asset)
+            for asset, reason in self.orders.collect_refusals().items():
+                self._count_refusal(asset, reason)
         if self._market.complete and not self.exits:
             self._silent.fill(False)
             return
         silent = self._window.silent()
-        for asset in np.flatnonzero(silent & ~self._silent).tolist():
+        for asset in np.flatnonzero(silent & ~self._silent & self.managed).tolist():
             self._drop_silent(asset)
         self._silent = silent
         for asset in [asset for asset in self.exits if not silent[asset]]:
@@ -110,6 +138,8 @@ class Executor:
         """Send the orders that this bar allows."""
         if self.plan is None and not self.goals:
             return
+        if self._account.has_filler and self._account.fills_at_close:
+            self.orders.cancel()  # their remainders would go on filling at an old close
         self.orders.collect_refusals()  # those just cancelled
         if self.plan is not None and not self.orders.open and not self._is_first_round:
             self._correct(self.plan)
@@ -125,6 +155,7 @@ class Executor:
             "goals": {names[asset]: float(goal) for asset, goal in self.goals.items()},
             "exits": sorted(names[asset] for asset in self.exits),
             "silent": [names[asset] for asset in np.flatnonzero(self._silent)],
+            "managed": [names[asset] for asset in np.flatnonzero(self.managed)],
             "refusals": {names[asset]: count for asset, count in self.refusals.items()},
             "plan": plan
             and {
@@ -140,6 +171,7 @@ class Executor:
         self.goals = {places[n]: goal for n, goal in state["goals"].items() if n in places}
         self.exits = {places[name] for name in state["exits"] if name in places}
         self._silent = np.isin(names, state["silent"])
+        self.managed = np.isin(names, state.get("managed", names))
         self.refusals.update({places[n]: k for n, k in state["refusals"].items() if n in places})
         if plan and plan["shares"].keys() == places.keys():
             shares, values = (
@@ -184,16 +216,25 @@ class Executor:
                         goals[asset] = goal * factor if goal % 1 else float(round(goal * factor))
                 self.plan = None  # it would take a split or a deposit for a price gap
 
+    def _release(self, asset: int) -> None:
+        """Send nothing more for this asset, and let no correction bring it back."""
+        self.orders.cancel(asset)
+        self.goals.pop(asset, None)
+        self.plan = None
+
     def _to_go(self, asset: int) -> float:
         return self.goals[asset] - self._account.position(asset).size
 
+    def _untouchable(self) -> Mask:
+        return self._silent | ~self.managed
+
     def _free_value(self) -> float:
-        stuck = self._account.sizes() * self._account.share_values() * self._silent
+        stuck = self._account.sizes() * self._account.share_values() * self._untouchable()
         return max(self._account.value() - np.maximum(stuck, 0.0).sum(), 0.0)
 
     def _set_goals(self, plan: Plan) -> None:
         goals = self._sizer.rounded(plan.shares)
-        trades = np.abs(goals - self._account.sizes()) * plan.share_values * ~self._silent
+        trades = np.abs(goals - self._account.sizes()) * plan.share_values * ~self._untouchable()
         least = self._min_trade * plan.value if goals.any() else 0.0  # all cash means all
         wanted = (trades > 0) & (trades >= least)
         if (skipped := trades[~wanted].sum()) > SKIPPED * plan.value:
@@ -201,6 +242,8 @@ class Executor:
             self._log.note_once("min-trade", self._market.today, message)
         # A sale of everything that is already under way, as of a returning asset, goes on.
         self.goals = {asset: 0.0 for asset, goal in self.goals.items() if goal == goals[asset] == 0}
+        # A holding outside the universe goes, however small it is.
+        wanted |= (trades > 0) & ~self._market.members
         self.goals.update({asset: float(goals[asset]) for asset in np.flatnonzero(wanted).tolist()})
 
     def _correct(self, plan: Plan) -> None:
@@ -229,7 +272,8 @@ class Executor:
             if is_dust or (goal and not self._sizer.is_worth_its_fee(asset, goal - held)):
                 del self.goals[asset]
             elif fresh[asset] or mid_bar[asset]:
-                ready += legs_between(asset, held, goal)
+                # A filler caps each order, so an asset gets one at a time.
+                ready += legs_between(asset, held, goal)[: 1 if account.has_filler else 2]
             else:
                 more_cash_to_come |= goal < held
         if not ready:
@@ -259,14 +303,15 @@ class Executor:
             )
             self._log.note("short-of-cash", self._market.today, message)
 
-    def _count_refusal(self, asset: int) -> None:
+    def _count_refusal(self, asset: int, reason: str) -> None:
         self.refusals[asset] += 1
         if self.refusals[asset] >= MOST_REFUSALS and self.goals.pop(asset, None) is not None:
+            name = self._market.names[asset]
             message = (
-                f"Orders for {self._market.names[asset]} were refused {MOST_REFUSALS} times. "
+                f"Orders for {name} were refused {MOST_REFUSALS} times ({reason}). "
                 "It stays off its target until the next rebalance."
             )
-            self._log.note("gave-up", self._market.today, message)
+            self._log.note("gave-up", self._market.today, message, [name])
 
     def _drop_silent(self, asset: int) -> None:
         self.orders.cancel(asset)
@@ -276,10 +321,10 @@ class Executor:
         if self._market.last_days[asset] and asset not in self.exits:
             message = (
                 f"{self._market.names[asset]} has had no price for over {self._window.carry} "
-                "days, and leaves the universe."
+                "days, and is left out."
             )
             if is_held:
                 message += " It is sold if it gets one. Until then its last value is not spent."
-            self._log.note("silent", self._market.today, message)
+            self._log.note("silent", self._market.today, message, [self._market.names[asset]])
         if is_held:
             self.exits.add(asset)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcesr_bt.errors import check_choice
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.sequencing import fit_to_cash, in_sequence
@@ -32,11 +34,22 @@ def legs_between(asset: int, held: float, goal: float) -> list[Leg]:
     return [Leg(asset, goal - held, abs(goal) < abs(held))]
 
 
+def lot_sizes(params: Any, names: list[str]) -> Array:
+    """The shares in each asset's lot, or 0 where any fraction will do."""
+    lots, usual = params.lot_size, 0.0 if params.fractional else 1.0
+    if lots is None or isinstance(lots, Real):
+        return np.full(len(names), lots or usual, dtype=float)
+    for name in (by_name := dict(lots)):
+        check_choice("feed in lot_size", name, names)
+    return np.array([by_name.get(name, usual) for name in names], dtype=float)
+
+
 class Sizer:
     """Turns weights into shares, and fits buys to the cash."""
 
-    def __init__(self, account: Account, fractional: bool, buffer: float) -> None:
-        self._account, self._fractional, self._buffer = account, fractional, buffer
+    def __init__(self, account: Account, lots: Array, buffer: float) -> None:
+        self._account, self._lots, self._buffer = account, lots, buffer
+        self._fractional = bool((lots < 1).any())
 
     def shares(self, weights: Array, value: float) -> Array:
         """Unrounded shares that leave the buffer in cash.
@@ -50,9 +63,11 @@ class Sizer:
         shares = np.zeros(len(weights))
         return np.divide(weights * value, self._account.share_values(), shares, where=weights != 0)
 
-    def rounded(self, shares: Array) -> Array:
-        """Towards zero, except for rounding dust just short of a whole number."""
-        return shares if self._fractional else np.trunc(shares * (1 + 1e-12))
+    def rounded(self, shares: Any, assets: Any = slice(None)) -> Array:
+        """To lots, towards zero, except for rounding dust just short of a whole one."""
+        lots = self._lots[assets]
+        whole = np.trunc(shares * (1 + 1e-12) / np.where(lots > 0, lots, 1.0))
+        return np.where(lots > 0, (whole * lots).round(10), shares)
 
     def cost(self, legs: list[Leg]) -> float:
         return sum(self._account.cost(*leg) for leg in legs)
@@ -76,12 +91,13 @@ class Sizer:
 
     def _scaled(self, legs: list[Leg], scale: float) -> list[Leg]:
         scale *= 1 - max(self._buffer, 1e-12)
-        sizes = self.rounded(np.array([leg.size * scale for leg in legs])).tolist()
+        sizes = [float(self.rounded(leg.size * scale, leg.asset)) for leg in legs]
         legs = [leg._replace(size=size) for leg, size in zip(legs, sizes, strict=True)]
         return [leg for leg in legs if self.is_worth_its_fee(leg.asset, leg.size)]
 
     def _split(self, legs: list[Leg], cash: float) -> list[Leg]:
-        if not self._account.is_simulated or self._account.fills_at_close:
+        account = self._account
+        if not account.is_simulated or account.fills_at_close or account.has_filler:
             return legs
         uncovered = (1 + GAP) * self.cost(legs) - cash
         firsts, lasts = [], []
@@ -94,7 +110,7 @@ class Sizer:
         return firsts + lasts
 
     def _small_part(self, leg: Leg) -> float:
-        size = float(self.rounded(np.array(leg.size * SMALL_PART)))
+        size = float(self.rounded(leg.size * SMALL_PART, leg.asset))
         whole, first, last = (
             self._account.commission(leg.asset, part) for part in (leg.size, leg.size - size, size)
         )

@@ -18,9 +18,10 @@ CARRY = {"daily": 10, "weekly": 10, "monthly": 35}
 class BarLengths:
     """Bars are daily if many follow another in the same week, and weekly if in the same month."""
 
-    def __init__(self, assets: int) -> None:
+    def __init__(self, members: Mask) -> None:
+        self._members = members  # the market's own array, so it follows their changes
         # The gaps, those within a week, and those within a month: per asset, and common to all.
-        self._own = np.zeros((3, assets), dtype=np.int64)
+        self._own = np.zeros((3, len(members)), dtype=np.int64)
         self._common = [0, 0, 0]
 
     def count_for_all(self, previous: int, day: int) -> None:
@@ -34,11 +35,11 @@ class BarLengths:
 
     @property
     def shortest(self) -> str:
-        return FREQUENCIES[min(set(self._ranks().tolist()) - {-1}, default=0)]
+        return FREQUENCIES[min(set(self._ranks()[self._members].tolist()) - {-1}, default=0)]
 
     @property
     def longest(self) -> str:
-        return FREQUENCIES[max(0, *self._ranks().tolist())]
+        return FREQUENCIES[max(0, *self._ranks()[self._members].tolist())]
 
     @property
     def carry(self) -> int:
@@ -51,7 +52,7 @@ class BarLengths:
         """Places in FREQUENCIES, or -1 for an asset with too few bars beside the others."""
         gaps, in_week, in_month = self._own + np.array(self._common)[:, None]
         ranks = np.where(3 * in_week > gaps, 0, np.where(3 * in_month > gaps, 1, 2))
-        return np.where(gaps >= min(ENOUGH, max(gaps.max(), 1)), ranks, -1)
+        return np.where(gaps >= min(ENOUGH, gaps.max(where=self._members, initial=1)), ranks, -1)
 
 
 def _first_days(day: int) -> tuple[int, int, int]:

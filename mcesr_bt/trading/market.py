@@ -6,7 +6,7 @@ import bisect
 import datetime as dt
 import math
 from collections.abc import Sequence
-from operator import truediv
+from operator import eq, truediv
 from typing import Any
 
 import backtrader as bt
@@ -17,6 +17,7 @@ from mcesr_bt.data.actions import JUMP, SLOW_JUMP, jump_size, restated
 from mcesr_bt.data.periods import Days, period_of, periods_of
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
+from mcesr_bt.trading.dead_prices import ROWS, Standstill, is_quiet
 from mcesr_bt.trading.feeds import named_feeds, zone_of
 from mcesr_bt.trading.lengths import CARRY, BarLengths
 
@@ -25,28 +26,36 @@ class Market:
     """Reads each feed's current bar and nothing else, so no later price can reach it.
 
     Arrays have a cell per asset. The history has a row per day, with NaN where there was no price.
+    The date, the length of the bars and the market's closures go by the `members` alone.
     """
 
     def __init__(self, feeds: Sequence[Any]) -> None:
         assets = named_feeds(feeds)
         self.names, self.feeds = [name for name, _ in assets], [feed for _, feed in assets]
         self.places = {name: place for place, name in enumerate(self.names)}
+        self._places_by_id = {id(feed): place for place, feed in enumerate(self.feeds)}
         self.prices: Array = np.full(len(assets), np.nan)  # the last good close
         self.first_days: Days = np.zeros(len(assets), dtype=np.int64)  # 0 before the first price
         self.last_days: Days = self.first_days.copy()
         self.stamps: Array = np.zeros(len(assets))
         self.is_valid: Mask = np.ones(len(assets), dtype=bool)  # the feed shows its last good close
         self.complete = False  # every asset has just had a good bar, all at one time
-        self.today = 0
+        self.members: Mask = np.ones(len(assets), dtype=bool)
+        self.today = self.latest_day = 0  # of the members' latest bar, and of any feed's
+        self.has_member_bar = False  # among those that the last update took in
         self.is_intraday: Mask = np.array([f._timeframe < bt.TimeFrame.Days for f in self.feeds])
         self.intraday = bool(self.is_intraday.any())
-        self.lengths = BarLengths(len(assets))
+        self.lengths = BarLengths(self.members)
         # As last_days, but the days on which the whole market was shut do not count.
         self._last_seen: Days = self.first_days.copy()
         self.history_days: list[int] = []
         self.history: list[Array] = []
-        self.anomalies: list[tuple[str, int, str]] = []  # a kind, a day and a message
+        self.anomalies: list[tuple[str, int, int, str]] = []  # a kind, asset, day and message
+        self._bar_days: Days = self.first_days.copy()  # of the latest bars, with a price or not
+        self._moved: Mask = ~self.members
         self._latest_stamps: list[float] = []
+        self._latest_closes = [0.0] * len(assets)
+        self._standstills: dict[int, Standstill] = {}
         self._clocks = [feed.lines.datetime for feed in self.feeds]
         self._closes = [feed.lines.close for feed in self.feeds]
         zones = enumerate(zone_of(feed) for feed in self.feeds)
@@ -55,6 +64,20 @@ class Market:
     @property
     def date(self) -> dt.date:
         return dt.date.fromordinal(self.today)
+
+    @property
+    def stamp(self) -> float:
+        """Of the members' latest bar."""
+        return self.stamps.max(where=self.members, initial=0.0)
+
+    def set_members(self, members: Mask) -> None:
+        self.members[:] = members
+        self._follow_members()
+
+    def place_of(self, feed: Any) -> int | None:
+        """The asset that this feed shows, if need be as a resampled copy."""
+        place = self._places_by_id.get(id(feed))
+        return self.place_of(feed.data) if place is None and feed._clone else place
 
     def day_of(self, asset: int, stamp: float) -> int:
         zone = self._zones.get(asset)
@@ -65,13 +88,13 @@ class Market:
         if self.complete:
             return self.is_valid
         if self.intraday:
-            return self.is_valid & (self.stamps == self.stamps.max())
-        in_step = periods_of(np.maximum(self.last_days, 1), step) == period_of(self.today, step)
+            return self.is_valid & (self.stamps >= self.stamp)
+        in_step = periods_of(np.maximum(self.last_days, 1), step) >= period_of(self.today, step)
         return self.is_valid & in_step
 
     def silence(self) -> Days:
         """Days since each asset's last price, less those on which all of the market was shut."""
-        return self._last_seen.max() - self._last_seen
+        return self._last_seen.max(where=self.members, initial=0) - self._last_seen
 
     def update(self) -> bool:
         """Take in the bars that are new since the last call, and say whether there were any."""
@@ -83,22 +106,26 @@ class Market:
             raise _gaps_need_memory() from None
         if stamps == self._latest_stamps:
             return False
-        self._latest_stamps, day = stamps, int(stamps[0])
+        before, day = self._latest_closes, int(stamps[0])
+        is_still = self._standstills or any(map(eq, closes, before))
+        untraded = self._untraded(stamps, closes) if is_still else []
+        self._latest_stamps, self._latest_closes = stamps, closes
         in_step = stamps.count(stamps[0]) == len(stamps) and not self._zones
-        usual = in_step and self.complete and day > self.today
+        usual = in_step and self.complete and day > self.today and not untraded
         if usual and min(closes) > 0 and sum(closes) < math.inf:  # the quick way for most bars
             prices, ratios = np.array(closes), list(map(truediv, closes, self.prices.tolist()))
             if max(ratios) >= JUMP or min(ratios) <= 1 / JUMP:
                 self._watch_for_jumps(prices, day)
             self.lengths.count_for_all(self.today, day)
-            self.prices, self.today = prices, day
+            self.prices, self.today, self.latest_day = prices, day, day
+            self._bar_days.fill(day)
             self.stamps.fill(stamps[0])
             self.last_days.fill(day)
             self._last_seen.fill(day)
             self.history_days.append(day)
             self.history.append(prices.copy())
         else:
-            self._update_ragged(np.array(stamps), np.array(closes))
+            self._update_ragged(np.array(stamps), np.array(closes), untraded)
         return True
 
     def restate(self, table: pd.DataFrame) -> None:
@@ -111,7 +138,44 @@ class Market:
                 history[:, asset], self.prices[asset] = new[:-1], new[-1]
         self.history[:] = history
 
-    def _update_ragged(self, stamps: Array, closes: Array) -> None:
+    def _untraded(self, stamps: list[float], closes: list[float]) -> list[int]:
+        """The assets whose new bar only repeats a close: with no volume, or for too long."""
+        new = [a for a, stamp in enumerate(stamps) if stamp > self.stamps[a] and closes[a] > 0]
+        still = [asset for asset in new if closes[asset] == self.prices[asset]]
+        moving = set(new).difference(still)
+        for asset in moving & self._standstills.keys():
+            del self._standstills[asset]
+        others_move, untraded = any(self.members[asset] for asset in moving), []
+        for asset in still:
+            volume, last_volume = (self.feeds[asset].volume[ago] for ago in (0, -1))
+            first = Standstill(int(self.last_days[asset]), last_volume > 0)
+            run = self._standstills.setdefault(asset, first)
+            if others_move and run.count(self.day_of(asset, stamps[asset]), volume, last_volume):
+                self._judge(asset, run)
+            if run.is_dead or (run.had_volume and volume == 0 and not self.is_intraday[asset]):
+                untraded.append(asset)
+        return untraded
+
+    def _judge(self, asset: int, run: Standstill) -> None:
+        """A dead price counts as missing from the day on which it last moved."""
+        closes = np.array([row[asset] for row in self.history[-ROWS:]])
+        run.is_dead = not is_quiet(self.history_days[-ROWS:], closes)
+        if run.is_dead and self.last_days[asset] > run.since:
+            for row in self.history[bisect.bisect_right(self.history_days, run.since) :]:
+                row[asset] = np.nan
+            self.last_days[asset] = self._last_seen[asset] = run.since
+            message = (
+                f"{self.names[asset]} has closed at {self.prices[asset]:g} ever since "
+                f"{dt.date.fromordinal(run.since)}. It counts as missing until it moves."
+            )
+            self.anomalies.append(("dead-price", asset, self.latest_day, message))
+
+    def _follow_members(self) -> None:
+        self.today = int(self._bar_days.max(where=self.members, initial=0))
+        self.has_member_bar = bool((self._moved & self.members).any())
+        self.intraday = bool((self.is_intraday & self.members).any())
+
+    def _update_ragged(self, stamps: Array, closes: Array, untraded: list[int]) -> None:
         moved, behind = stamps > self.stamps, stamps < self.stamps
         if behind.any():
             self._check_order(behind)
@@ -122,17 +186,23 @@ class Market:
             self._move_to_local(days, stamps, moved)
         priced = (closes > 0) & (closes < math.inf)
         good = moved & priced
+        good[untraded] = False
         self.stamps = np.maximum(stamps, self.stamps)
         self.is_valid = (priced & ~behind) | (self.stamps == 0)
         self.complete = bool(good.all() and stamps.min() == stamps.max())
-        if (repeats := good & (days == self.last_days)).any():
-            self.is_intraday, self.intraday = self.is_intraday | repeats, True
-        self.today = max(self.today, int(days.max(where=moved, initial=0)))
+        self.is_intraday |= good & (days == self.last_days)
+        self._moved, self._bar_days = moved, np.where(moved, days, self._bar_days)
+        self.latest_day = int(self._bar_days.max())
+        self._follow_members()
         for day in sorted(set(days[good].tolist())):
             self._record(np.where(good & (days == day), closes, np.nan), day)
-        for asset in np.flatnonzero(moved & ~priced & (self.last_days > 0)):
-            problem = f"{self.names[asset]} closed at {closes[asset]:g} on {self.date}"
-            self.anomalies.append(("bad-price", self.today, f"{problem}. It counts as missing."))
+        for asset in np.flatnonzero(moved & ~priced & (self.last_days > 0)).tolist():
+            day = int(days[asset])
+            message = (
+                f"{self.names[asset]} closed at {closes[asset]:g} on {dt.date.fromordinal(day)}. "
+                "It counts as missing."
+            )
+            self.anomalies.append(("bad-price", asset, day, message))
 
     def _move_to_local(self, days: Days, stamps: Array, moved: Mask) -> None:
         for asset in self._zones:
@@ -153,9 +223,10 @@ class Market:
         self.prices = np.where(priced, row, self.prices)
         self.first_days[priced & (self.first_days == 0)] = day
         self.lengths.count(priced, self.last_days, day)
-        shut = day - self._last_seen.max()
-        if shut > CARRY["daily"] and shut > self.lengths.carry:
-            self._last_seen[self._last_seen > 0] += shut - 1
+        last_open = self._last_seen.max(where=self.members, initial=0)
+        shut = day - last_open
+        if shut > CARRY["daily"] and (priced & self.members).any() and shut > self.lengths.carry:
+            self._last_seen[(self._last_seen > 0) & (self._last_seen <= last_open)] += shut - 1
         self.last_days[priced] = self._last_seen[priced] = day
         place = bisect.bisect_left(self.history_days, day)
         if place < len(self.history) and self.history_days[place] == day:
@@ -165,7 +236,7 @@ class Market:
             self.history.insert(place, row)
 
     def forget_before(self, day: int) -> None:
-        stale = bisect.bisect_left(self.history_days, day)
+        stale = min(bisect.bisect_left(self.history_days, day), max(len(self.history) - ROWS, 0))
         del self.history_days[:stale], self.history[:stale]
 
     def _watch_for_jumps(self, prices: Array, day: int) -> None:
@@ -177,7 +248,7 @@ class Market:
                     f"{self.names[asset]} moved {ratio - 1:+.0%} in one bar on "
                     f"{dt.date.fromordinal(day)}. Check for an unadjusted split or a bad tick."
                 )
-                self.anomalies.append(("jump", day, message))
+                self.anomalies.append(("jump", asset, day, message))
 
     def _check_order(self, behind: Mask) -> None:
         for asset in np.flatnonzero(behind):

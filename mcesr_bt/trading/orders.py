@@ -20,6 +20,7 @@ class Orders:
         self._strategy, self._market = strategy, market
         self._account, self._log = account, log
         self.open: list[tuple[Leg, Any]] = []
+        self._refs: set[int] = set()  # of all our orders
         self._cancelled: set[int] = set()
 
     def send(self, leg: Leg, *, checked: bool, mid_bar: bool) -> None:
@@ -42,6 +43,10 @@ class Orders:
             at_once = self._account.fills_at_close and order.exectype == bt.Order.Market
             order.active = FillGuard(order.data, -math.inf if at_once else order.created.dt, needed)
         self.open.append((leg, order))
+        self._refs.add(order.ref)
+
+    def owns(self, order: Any) -> bool:
+        return order.ref in self._refs
 
     def rescale(self, asset: int, factor: float) -> None:
         """Count an asset's open orders in new shares, after a split."""
@@ -57,24 +62,21 @@ class Orders:
                 self._cancelled.add(order.ref)
                 self._strategy.cancel(order)
 
-    def collect_refusals(self) -> set[int]:
-        """Drop the orders that have ended, and record and name the assets that were refused."""
-        refused = set()
+    def collect_refusals(self) -> dict[int, str]:
+        """Drop the orders that have ended, and record and give each refusal's reason, by asset."""
+        refused = {}
         for leg, order in self.open:
             if order.alive():
                 continue
             if order.status != order.Completed and order.ref not in self._cancelled:
-                refused.add(leg.asset)
-                reason = (
-                    "too little cash" if order.status == order.Margin else order.getstatusname()
+                name = self._market.names[leg.asset]
+                usual = "too little cash" if order.status == order.Margin else order.getstatusname()
+                refused[leg.asset] = reason = order.info.get("reason", usual)
+                message = (
+                    f"The broker refused an order for {order.executed.remsize:+.10g} {name} "
+                    f"({reason}). Refused orders are resized and sent again."
                 )
-                self._log.note(
-                    "refused",
-                    self._market.today,
-                    f"The broker refused an order for {order.executed.remsize:+.10g} "
-                    f"{self._market.names[leg.asset]} ({order.info.get('reason', reason)}). "
-                    "Refused orders are resized and sent again.",
-                )
+                self._log.note("refused", self._market.today, message, [name])
             self._cancelled.discard(order.ref)
         self.open = [(leg, order) for leg, order in self.open if order.alive()]
         return refused
@@ -115,6 +117,11 @@ class FillGuard:
     def __init__(self, feed: Any, after: float, lines: tuple[str, ...]) -> None:
         self._clock, self._after = feed.lines.datetime, after
         self._lines = [getattr(feed.lines, name) for name in lines]
+        self._close, self._volume = feed.lines.close, feed.lines.volume
+        # A later bar with no volume and the same close is no trade, if this feed has volume.
+        self._last_trade = self._close[0] if after > 0 and self._volume[0] > 0 else None
 
     def __call__(self) -> bool:
+        if self._close[0] == self._last_trade and self._volume[0] == 0:
+            return False
         return self._clock[0] > self._after and all(0 < line[0] < math.inf for line in self._lines)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import inspect
 import pkgutil
+import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from textwrap import fill, indent
@@ -87,7 +88,14 @@ def check_rate(name: str, value: Any) -> None:
         )
 
 
-def _bars_or_name(text: str) -> int | str:
+def _check_lots(name: str, value: Any) -> None:
+    for lot in dict(value).values() if hasattr(value, "keys") else [value]:
+        check_money(name, lot)
+
+
+def _schedule(text: str) -> int | str | list[str]:
+    if re.match(r"\d{4}-", text):
+        return [date.strip() for date in text.split(",")]
     return int(text) if text.lstrip("-").isdecimal() else text
 
 
@@ -101,12 +109,18 @@ WINDOW = {
         "weekly", str, "PERIOD",
         "Of the returns: daily, weekly or monthly. Coarser bars set it themselves.",
         one_of(*FREQUENCIES)),
+    "universe": Param(
+        None, None, "",
+        "The feeds that may be held; the others are only read. A list of names, a function of the "
+        "date that returns one, or a table of spells with the columns asset, start and end.",
+        "mcesr_bt.trading.universe:check_universe"),
 }
 SCHEDULE = {
     "rebalance": Param(
-        "monthly", _bars_or_name, "WHEN",
-        "On the first bar of each period (daily, weekly, monthly, quarterly, yearly), once, or "
-        "every N bars.",
+        "monthly", _schedule, "WHEN",
+        "On the first bar of each period (daily, weekly, monthly, quarterly, yearly), on its "
+        "last day (week-end, month-end, quarter-end, year-end), on a list of dates, once, or every "
+        "N bars.",
         "mcesr_bt.trading.schedule:check_schedule"),
     "start": Param(None, str, "DATE", "No trade before this date.", "mcesr_bt.data.periods:as_day"),
 }
@@ -129,6 +143,9 @@ RATES = {
 }
 EXECUTION = {
     "fractional": Param(False, bool, "", "Trade fractions of a share.", check_flag),
+    "lot_size": Param(
+        None, float, "SHARES", "Hold multiples of this many shares. In Python, also by name.",
+        _check_lots),
     "cash_buffer": Param(
         0.005, float, "SHARE", "The share of value kept in cash for gaps and costs.", check_share),
     "min_trade": Param(0.0, float, "SHARE", "Skip trades under this share of value.", check_share),

@@ -37,9 +37,7 @@ class Readiness:
     def bar(self) -> float:
         """A number for the current bar, the same whichever feed reports it."""
         market = self._market
-        return (
-            market.stamps.max() if market.intraday else period_of(market.today, self._window.step)
-        )
+        return market.stamp if market.intraday else period_of(market.today, self._window.step)
 
     def watch(self) -> None:
         """Tell history from live bars as they arrive."""
@@ -72,7 +70,9 @@ class Readiness:
         if market.intraday:
             return False
         now = period_of(market.today, step)
-        for asset in np.flatnonzero(~market.fresh(step) & (market.stamps > 0)).tolist():
+        for asset in np.flatnonzero(
+            ~market.fresh(step) & (market.stamps > 0) & market.members
+        ).tolist():
             stamp = next_stamp(market.feeds[asset])
             if stamp is not None and period_of(market.day_of(asset, stamp), step) <= now:
                 return True
@@ -100,9 +100,11 @@ class Readiness:
         if any(now < deadline for deadline in self._deadlines.values()):
             return False
         if self._deadlines:
-            late = listing(market.names[asset] for asset in self._deadlines)
-            message = f"No bar came from {late} within {self._wait:g} seconds of the others."
-            self._log.note("late-feed", market.today, message)
+            late = [market.names[asset] for asset in self._deadlines]
+            message = (
+                f"No bar came from {listing(late)} within {self._wait:g} seconds of the others."
+            )
+            self._log.note("late-feed", market.today, message, late)
             self._deadlines, self._given_up_on = {}, self.bar
         return True
 
@@ -113,7 +115,7 @@ class Readiness:
         if is_fresh or feed._laststatus == feed.DISCONNECTED or next_stamp(feed) is not None:
             return True
         # The package's own feed knows the dates on which its asset has no price.
-        is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamps.max()
+        is_covered = getattr(feed, "reported_through", 0.0) >= self._market.stamp
         return bool(is_covered or (is_silent and len(feed) > 0))
 
     def _warn_of_mute_feeds(self) -> None:

@@ -23,9 +23,8 @@ class Targets:
 
     def __init__(self, names: pd.Index, limits: Limits) -> None:
         self._names, self._limits = names, limits
-        self._universe = names
-        self._region = limits.region(names)
-        self._region.highest_mean(np.zeros(len(names)))  # refuses limits that contradict
+        self._universe = names[:0]
+        self._region = limits.region(names)  # refuses a name that no feed has
 
     def keywords(self, assets: Iterable[str]) -> dict[str, Any]:
         is_whole = assets is self._names
@@ -33,7 +32,7 @@ class Targets:
 
     def region(self, universe: pd.Index) -> Region:
         """What the limits allow of these assets. Raises `LimitsError` if that is nothing."""
-        if not universe.equals(self._universe):
+        if not universe.equals(self._universe) or universe.empty:
             region = self._limits.among(universe).region(universe)
             region.highest_mean(np.zeros(len(universe)))
             self._universe, self._region = universe, region

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import bisect
+import datetime as dt
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -20,11 +22,17 @@ from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.feeds import was_flushed
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.params import FREQUENCIES
+from mcesr_bt.trading.schedule import Schedule
+
+# The share of its returns that must end on a price of the asset's own. Carried prices pass for low
+# risk. Scattered holidays may take half, and holes of over `carry` days a tenth.
+OWN, OWN_WITH_HOLES = 0.5, 0.9
+GAPS = "too many gaps in its window"
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Closes at the ends of `lookback` + 1 finished periods, and the assets that have them all."""
+    """Closes at the ends of `lookback` + 1 finished periods, and the assets that have enough."""
 
     days: Days
     prices: Array
@@ -42,13 +50,13 @@ class Sample:
 class Window:
     """Samples the market's history. The length of the bars is settled by the first full window."""
 
-    def __init__(self, market: Market, lookback: int, frequency: str) -> None:
+    def __init__(self, market: Market, schedule: Schedule, lookback: int, frequency: str) -> None:
         self.lookback = int(lookback)
         self.frequency = self._asked = frequency
         self.step = "daily"  # the shortest bars
         self.carry = market.lengths.carry  # days
         self.first_day = 0  # of the first full window
-        self._market = market
+        self._market, self._schedule = market, schedule
 
     @property
     def has_begun(self) -> bool:
@@ -56,12 +64,12 @@ class Window:
 
     def begin(self) -> bool:
         """Whether two assets have had a full window yet."""
-        if not self.has_begun and self._may_be_full():
+        if not self.has_begun and self.may_be_full():
             lengths = self._market.lengths
             self.step = lengths.shortest
             self.frequency = max(self._asked, lengths.longest, key=FREQUENCIES.index)
             sample = self.sample()
-            if sample.full.sum() >= 2:
+            if (sample.full & self._market.members).sum() >= 2:
                 self.first_day = int(sample.days[0])
         return self.has_begun
 
@@ -79,8 +87,10 @@ class Window:
         days, history = np.array(market.history_days), np.concatenate(market.history)
         history = history.reshape(len(days), -1)
         seen = history > 0
+        if not (is_open := seen[:, market.members].any(axis=1)).all():
+            days, history, seen = days[is_open], history[is_open], seen[is_open]
         self.carry = market.lengths.carry
-        all_ends = self._period_ends(days, seen)
+        all_ends = self._period_ends(days, seen[:, market.members])
         ends = all_ends[-self.lookback - 1 :]
         if len(ends) <= self.lookback:
             return Sample(
@@ -88,25 +98,41 @@ class Window:
             )
         prices, full = history[ends], ~self.silent()
         if not seen[ends].all():
-            rows = np.where(seen, np.arange(len(days))[:, None], -1)
-            source = np.maximum.accumulate(rows)[ends]
-            prices = np.take_along_axis(history, source, axis=0)
-            gaps = np.diff(days, prepend=days[0])
-            clock = np.where(gaps > self.carry, 1, gaps).cumsum()  # it stops while all is shut
-            full &= ((source >= 0) & (clock[ends, None] - clock[source] <= self.carry)).all(axis=0)
-            # Mostly carried prices would pass for low risk.
-            full &= (np.diff(source, axis=0) > 0).mean(axis=0) >= 0.5
+            prices, is_enough = self._carried(days, history, ends)
+            full &= is_enough
         if self.has_begun:
             market.forget_before(days[ends[0]] - 2 * self.carry)
         return Sample(days[ends], prices, full, periods_per_year(days[all_ends]))
 
+    def _carried(self, days: Days, history: Array, ends: Days) -> tuple[Array, Mask]:
+        """The last price at each of these rows, and the assets that have enough of their own."""
+        rows = np.where(history > 0, np.arange(len(days))[:, None], -1)
+        source = np.maximum.accumulate(rows)[ends]
+        gaps = np.diff(days, prepend=days[0])
+        clock = np.where(gaps > self.carry, 1, gaps).cumsum()  # it stops while all is shut
+        is_recent = (source >= 0) & (clock[ends, None] - clock[source] <= self.carry)
+        # A hole at the window's start takes the price after it, so no earlier move gets in.
+        source = np.maximum(source, source[is_recent.argmax(axis=0), np.arange(source.shape[1])])
+        own = (np.diff(source, axis=0) > 0).mean(axis=0)
+        is_listed = (self._market.first_days > 0) & (self._market.first_days <= days[ends[0]])
+        is_enough = is_listed & (own >= np.where(is_recent.all(axis=0), OWN, OWN_WITH_HOLES))
+        return np.take_along_axis(history, source, axis=0), is_enough
+
+    def why_not_full(self, sample: Sample, asset: int) -> str:
+        market = self._market
+        if market.last_days[asset] and self.silent()[asset]:
+            return f"no price since {dt.date.fromordinal(market.last_days[asset])}"
+        if len(sample.days) <= self.lookback or not 0 < market.first_days[asset] <= sample.days[0]:
+            return "too short a history"
+        return GAPS
+
     def _period_ends(self, days: Days, seen: Mask) -> Days:
         """The history's last row in each finished period."""
         periods = periods_of(days, self.frequency)
-        is_end = np.append(periods[1:] != periods[:-1], True)
-        if not self._is_finished():
-            is_end &= periods < period_of(self._market.today, self.frequency)
+        is_end = np.diff(periods, append=0) != 0
         weekend = is_weekend(days)
+        if not self._is_finished(trades_weekends=bool(weekend.any())):
+            is_end &= periods < period_of(self._market.today, self.frequency)
         if self.frequency == "daily" and weekend.any():
             # Beside a five-day market, a weekend's move belongs to Monday's return.
             has_a_week = seen.sum(axis=0) >= 7
@@ -114,18 +140,20 @@ class Window:
                 is_end &= ~weekend
         return np.flatnonzero(is_end)
 
-    def _is_finished(self) -> bool:
-        """Whether the current period is over, which takes bars that are as long as it is."""
+    def _is_finished(self, trades_weekends: bool) -> bool:
+        """Whether the current period is over, by bars that are as long as it is, or a calendar."""
         market = self._market
-        if market.intraday or self.step != self.frequency:
+        if market.intraday:
             return False
+        if self.step != self.frequency:
+            return not trades_weekends and self._schedule.closes(self.frequency, market.today)
         tomorrow = market.today + 1
         while is_weekend(tomorrow):
             tomorrow += 1
         goes_on = period_of(tomorrow, self.step) == period_of(market.today, self.step)
-        return not (goes_on and all(was_flushed(feed) for feed in market.feeds))
+        return not (goes_on and all(map(was_flushed, compress(market.feeds, market.members))))
 
-    def _may_be_full(self) -> bool:
+    def may_be_full(self) -> bool:
         """A quick test that spares most of the warm-up from sampling."""
         market = self._market
         if len(market.history) <= self.lookback:
@@ -134,5 +162,5 @@ class Window:
         if len(started) < 2:
             return False
         rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
-        periods = period_of(market.today, self._asked) - period_of(started[1], self._asked)
+        periods = period_of(market.latest_day, self._asked) - period_of(started[1], self._asked)
         return rows > self.lookback and periods >= self.lookback

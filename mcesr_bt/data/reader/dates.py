@@ -121,7 +121,7 @@ class DateColumn:
         return pd.to_numeric(pd.Series(self.cells), errors="coerce").to_numpy(dtype=float)
 
     def serials(self) -> np.ndarray:
-        self.notes.warn(
+        self.notes.note(
             "Read the dates as Excel's day numbers (43831 is 2020-01-01)", self.table.name
         )
         counts = self.as_numbers()

@@ -80,7 +80,7 @@ def tables_among(names: list[str], place: str, notes: Notes) -> list[str]:
         if SUFFIX.search(name):
             tables.append(name)
         else:
-            notes.warn("Not read, being no csv, tsv, txt, xlsx, gz or zip file", name)
+            notes.note("Not read, being no csv, tsv, txt, xlsx, gz or zip file", name)
     if not tables:
         raise DataError(f"{place} holds no csv, tsv, txt, xlsx, gz or zip file.")
     check_limit(place, len(tables), MAX_FILES, "files")

@@ -68,7 +68,7 @@ def field_pairs(table: Table, columns: list[int], notes: Notes) -> dict[int, tup
         return {}
     for n in columns:
         if n not in pairs:
-            notes.warn("Left out columns that name no price field", table.label(n))
+            notes.note("Left out columns that name no price field", table.label(n))
     return pairs
 
 
@@ -171,7 +171,7 @@ def by_asset(
                 raise DataError(f"{table.name}: two columns are named {name!r}. Rename one.")
             kept[name] = n
         elif n not in (table.date, ticker) and name and key(name) not in ("unnamed", "index"):
-            notes.warn("Left out columns that hold no prices", name)
+            notes.note("Left out columns that hold no prices", name)
     if not kept:
         raise DataError(f"{table.name}: no column beside the dates holds numbers. {CHOOSE}")
     if len(kept) == 1 and (ticker is not None or kept.keys() & {"", "0"}):

@@ -72,14 +72,14 @@ def name_by_position(
         order = np.lexsort((days, read_tickers(table, layout.ticker)[0]))
     close = find_close(values[order], headerless=True)
     if close is not None:
-        notes.warn(
+        notes.note(
             f"With no header, took column {columns[close] + 1} as the close (see --price-column)",
             table.name,
         )
         return [""], [columns[close]], values[:, [close]]
     if layout.ticker is not None:
         raise DataError(f"{table.name} has no header to say which column is the price. {CHOOSE}")
-    notes.warn("With no header, took every column as an asset (see --price-column)", table.name)
+    notes.note("With no header, took every column as an asset (see --price-column)", table.name)
     return [f"{stem}_{column + 1}" for column in columns], columns, values
 
 
@@ -122,7 +122,7 @@ def as_returns(
     unit = "percent" if table.french or signed.all() else options.returns_unit
     if unit is None:
         unit = find_unit(table.name, values[:, ~signed], days)
-        notes.warn(f"Judged the returns to be in {unit} form (see --returns-unit)", table.name)
+        notes.note(f"Judged the returns to be in {unit} form (see --returns-unit)", table.name)
     returns = values / np.where(signed | (unit == "percent"), 100, 1)
     # A price of zero counts as missing, which would hide the loss.
     if (ruin := returns <= -1).any():

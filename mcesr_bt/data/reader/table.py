@@ -130,7 +130,7 @@ def cut_table(name: str, rows: list[str], start: Start, options: Options, notes:
     while end > 1 and is_footer(cells[end - 1], split(body[end - 1], separator)):
         end -= 1
         if any(map(numbers, split(body[end], separator))):
-            notes.warn("Left out a last row with no date", f"{name} line {first + end + 1}")
+            notes.note("Left out a last row with no date", f"{name} line {first + end + 1}")
 
     keep = np.ones(end, dtype=bool)
     # Blank rows, comments, and the header again where files were joined.

@@ -123,7 +123,7 @@ def code_page(file: File, notes: Notes) -> str | None:
         match = charset_normalizer.from_bytes(foreign, cp_isolation=list(known)).best()
         guess = match.encoding if match else next(iter(known), "")
     if guess:
-        notes.warn(
+        notes.note(
             f"Guessed the code page {guess}; if names look wrong, give --encoding", file.name
         )
     return guess or None

@@ -70,7 +70,8 @@ class Books:
     def enter_event_log(self) -> None:
         event_log = self.event_log
         for event in event_log.events[self._events_entered :]:
-            self.store.write("events", **json_data(event))
+            row = {key: str(event[key]) for key in ("date", "kind", "message")}
+            self.store.write("events", **row)
         for when, decision in list(event_log.decisions.items())[self._decisions_entered :]:
             figures = json_data({key: value for key, value in decision.items() if key != "events"})
             status, weights = figures.pop("status"), figures.pop("weights")
@@ -120,3 +121,11 @@ class Books:
     def enter_value(self, date: dt.date, value: float, cash: float) -> None:
         paid_in = self.state["paid_in"]
         self.store.write("daily_values", date=str(date), value=value, cash=cash, paid_in=paid_in)
+
+    def amend_values(self, since: dt.date, value: float, cash: float) -> None:
+        """Add these amounts from a date on. The opening value stays, as in a backtest."""
+        for row in self.store.rows(
+            "daily_values", "date >= ? AND date > ?", str(since), str(self.opened)
+        ):
+            amended = {"value": row["value"] + value, "cash": row["cash"] + cash}
+            self.store.write("daily_values", **row | amended)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import Any
 
 import pandas as pd
@@ -43,10 +43,10 @@ def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
 def _described(value: Any) -> Any:
     """A form that stays the same from run to run: dated rates grow, and addresses move."""
     if isinstance(value, (pd.Series, pd.DataFrame)):
-        return "a series"
+        return "a table" if value.ndim > 1 and value.shape[1] > 1 else "a series"
     if callable(value) or " at 0x" in repr(value):
         return getattr(value, "__qualname__", type(value).__qualname__)
-    return json_data(value)
+    return json_data(sorted(value, key=str) if isinstance(value, Set) else value)
 
 
 def _shown(value: Any) -> str:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.docstrings import filled

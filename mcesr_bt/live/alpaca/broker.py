@@ -149,7 +149,7 @@ class AlpacaBroker(QueueingBroker):
         return self._snapshot is not None or not self._books.is_open
 
     def save(self, intent: Intent | None = None) -> None:
-        super().save()
+        super().save(intent)
         if self._snapshot is not None and not self._needs_reconciling:
             self._books.enter_value(self._snapshot.clock.now.date(), self._worth(), self.cash)
 

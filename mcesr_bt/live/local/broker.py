@@ -80,6 +80,10 @@ class LocalBroker(PaperBroker, StockBroker):
         for bit in self.notifs[-1].executed.iterpending():
             close = close_at(order.data, bit.dt) or bit.price
             self._lots(self._names[id(order.data)]).append([bit.dt, close, float(bit.size)])
+            if self.p.coc and bit.dt <= order.created.dt:  # it belongs to a day that is booked
+                paid = bit.size * bit.price + bit.comm
+                date = order.data.num2date(bit.dt).date()
+                self._books.amend_values(date, bit.size * order.created.pclose - paid, -paid)
 
     def _lots(self, name: str) -> lots.Lots:
         return self._books.state.setdefault("lots", {}).setdefault(name, [])
@@ -193,7 +197,7 @@ class LocalBroker(PaperBroker, StockBroker):
         return next(close for ago in range(len(feed)) if (close := feed.close[-ago]) > 0)
 
     def save(self, intent: Intent | None = None) -> None:
-        super().save()
+        super().save(intent)
         books = self._books
         books.state["marks"] = marks = {
             name: lots.marks_of(feed) for name, feed in self._feeds.items()

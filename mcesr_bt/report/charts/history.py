@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import date2num
 from matplotlib.ticker import LogLocator, NullLocator
 
-from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError, check_count
@@ -157,7 +157,10 @@ def _curves(accounts: Accounts) -> dict[str, EquityCurve]:
     named: Any = accounts if isinstance(accounts, Mapping) and accounts else by_name(accounts)
     curves = {}
     for name, account in named.items():
-        values = account.values if isinstance(account, BacktestResult) else account
+        if isinstance(account, BacktestResult):
+            curves[str(name)] = account.curve
+            continue
+        values = account
         is_dated = isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex)
         if not is_dated or (values := values.dropna().sort_index()).empty or values.iloc[0] <= 0:
             raise InputError(

@@ -11,6 +11,7 @@ import pandas as pd
 from mcesr_bt.report.pages.layout import Fold, Notes, Section, Table
 from mcesr_bt.report.tables import run_notes
 from mcesr_bt.runs import BacktestResult
+from mcesr_bt.trading.event_log import ROUTINE
 
 WARNINGS = "Warnings and fallbacks"
 FEW = 5  # a table of so many rows starts expanded
@@ -22,7 +23,8 @@ Rows = dict[tuple[str, str], Counter[str]]  # the owners that had an event, by i
 def alert(events: Events, log: Sequence[str], ruins: Mapping[str, Any]) -> Notes:
     """What a reader must not miss, for the top of a page."""
     lines = [f"{name} was RUINED on {date}." for name, date in ruins.items() if date]
-    counts = [_tally(kind, rows, events) for kind, rows in _by_kind(events).items()]
+    kinds = _by_kind(events)
+    counts = [_tally(kind, rows, events) for kind, rows in kinds.items() if kind not in ROUTINE]
     if logged := sum(line.startswith("Warning") for line in log):
         counts.append(f"in the log ({logged})")
     if counts:
@@ -60,7 +62,9 @@ def event_folds(events: Events) -> list[Fold]:
 
 def warnings_section(blocks: Sequence[Table | Fold]) -> Section:
     has_any = any(isinstance(block, Fold) for block in blocks)
-    return Section(WARNINGS, blocks if has_any else [*blocks, Notes(["There were none."])])
+    return Section(
+        "Warnings and notes", blocks if has_any else [*blocks, Notes(["There were none."])]
+    )
 
 
 def _by_kind(events: Events) -> dict[str, Rows]:
@@ -112,6 +116,8 @@ def worded(value: Any) -> str:
     if isinstance(value, (pd.Series, pd.DataFrame)) and isinstance(value.index, pd.DatetimeIndex):
         source = value.attrs.get("source", "a series")
         return f"{source}, {value.index.min():%Y-%m-%d} to {value.index.max():%Y-%m-%d}"
+    if isinstance(value, pd.DataFrame):
+        return f"{value.attrs.get('source', 'a table')}, {len(value)} rows"
     if isinstance(value, (Mapping, pd.Series)):
         return "{" + ", ".join(f"{key}: {worded(item)}" for key, item in value.items()) + "}"
     if isinstance(value, (list, tuple)):

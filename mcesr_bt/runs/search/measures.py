@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.performance import DUST, excess_returns
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.rates import Rates
@@ -15,7 +15,7 @@ MEASURES = {"sharpe": 1, "sortino": 1, "growth_rate": 1, "volatility": -1, "max_
 
 
 def rank_key(figures: Mapping[str, Any], measure: str) -> tuple[bool, bool, float]:
-    """A sort key, best first. A ruined run comes last, since its Sharpe ratio can look good."""
+    """A sort key, best first. A ruined run comes last, whatever the measure."""
     figure = figures[measure]
     return figures["ruined"] is not None, figure is None, -MEASURES[measure] * (figure or 0.0)
 

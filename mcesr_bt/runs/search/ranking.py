@@ -30,8 +30,9 @@ class Search:
 
     Attributes
     ----------
-    swept, outcomes
-        Per candidate, in the grid's order: its place in the grid, and its score or its error.
+    swept, strategies, outcomes
+        Per candidate, in the grid's order: its place in the grid, its strategy's name, and its
+        score or its error.
     benchmark
         Equal weight over the same dates.
     rates
@@ -43,6 +44,7 @@ class Search:
     """
 
     swept: list[dict[str, Any]]
+    strategies: list[str]
     outcomes: list[Outcome]
     benchmark: Outcome
     rank_by: str

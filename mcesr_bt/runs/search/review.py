@@ -6,6 +6,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcesr_bt.analyzers.performance import excess_returns
@@ -16,6 +17,7 @@ from mcesr_bt.runs.search.measures import lead
 from mcesr_bt.runs.search.ranking import Search
 from mcesr_bt.runs.search.trial import Score
 from mcesr_bt.runs.search.walk_forward import WalkForward, walk_forward
+from mcesr_bt.strategies import BUILT_IN
 
 LEVEL = 0.95
 
@@ -91,25 +93,37 @@ class SweepReview:
 
     @property
     def verdict(self) -> str:
-        """Both checks, in plain words."""
+        """The winner, and which checks it passes or fails, in plain words."""
+        name = self.search.strategies[self.search.order[0]]
+        winner = f"The winner, {BUILT_IN[name][1] if name in BUILT_IN else name},"
         if self.endorsed:
             return (
-                "Endorsed: the winner's lead over equal weight is more than luck would explain, "
-                "and choosing on the past alone also beat equal weight."
+                f"Endorsed. {winner} passes both tests: its lead over equal weight is more than "
+                "luck would explain, and choosing on the past alone also beat equal weight."
             )
+        return f"Not endorsed. {winner} {self._deflation_verdict()}. {self._walk_verdict()}."
+
+    def _deflation_verdict(self) -> str:
         if self.passes_deflation:
-            deflation = "the winner's lead over equal weight is more than luck would explain, but"
-        elif (self.deflated_sharpe or 0) >= LEVEL:
-            deflation = "the winner's Sharpe ratio is real, but not clearly above equal weight's;"
+            return "passes the deflated Sharpe test"
+        if self.search.scores[self.search.order[0]].curve.ruined:
+            reason = "it was ruined"
+        elif self.deflated_sharpe is None:
+            reason = "it has too few returns to judge by"
+        elif self.deflated_sharpe < LEVEL:
+            reason = "its Sharpe ratio could be luck"
         else:
-            deflation = "the winner's Sharpe ratio could be luck;"
+            reason = "its Sharpe ratio is real, but not clearly above equal weight's"
+        return f"fails the deflated Sharpe test: {reason}"
+
+    def _walk_verdict(self) -> str:
+        walk = self.walk_forward
         if self.passes_walk_forward:
-            walk = "choosing on the past alone did beat equal weight"
-        elif self.walk_forward is None or self.walk_forward.confidence is None:
-            walk = "walk-forward had nothing to measure a lead on"
-        else:
-            walk = "choosing on the past alone did not clearly make money and beat equal weight"
-        return f"Not endorsed: {deflation} {walk}."
+            return "The walk-forward test passes: choosing on the past alone beat equal weight"
+        if walk is None or walk.confidence is None:
+            return "The walk-forward test had nothing to measure a lead on"
+        reason = "make money" if walk.confidence >= LEVEL else "clearly beat equal weight"
+        return f"The walk-forward test fails: choosing on the past alone did not {reason}"
 
     def __repr__(self) -> str:
         return f"SweepReview of {self.winner}, from {self.start}. {self.verdict}"
@@ -167,6 +181,11 @@ def review_sweep(
         raise InputError(
             f"Equal weight, which the checks need, cannot trade before {benchmark.start}. "
             f"Sweep with start='{benchmark.start}'."
+        )
+    if not all(np.array_equal(s.curve.days, benchmark.curve.days) for s in search.scores.values()):
+        raise InputError(
+            "The runs are scored on different dates, as their assets have prices on different "
+            "days. Fix the universe, or keep only the dates that its assets share."
         )
     count = len(search.scores)
     trials = count if trials is None else check_count("trials", trials, count)

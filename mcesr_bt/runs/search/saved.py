@@ -17,7 +17,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.data.database import format_of
 from mcesr_bt.errors import InputError
 from mcesr_bt.runs.search.trial import Score

@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from mcesr_bt.data.frames import as_prices, bar_length, summary_of
+from mcesr_bt.data.frames import as_prices, summary_of
 from mcesr_bt.data.periods import as_day
-from mcesr_bt.errors import InputError, check_choice, log
-from mcesr_bt.runs.catalogue import Strategy
+from mcesr_bt.errors import InputError, check_choice, listing, log
+from mcesr_bt.runs.backtests import broker_for
+from mcesr_bt.runs.catalogue import Strategy, name_of
 from mcesr_bt.runs.search.batch import run_batch
 from mcesr_bt.runs.search.cluster import cluster_runner
 from mcesr_bt.runs.search.grid import Candidate, candidates_of
@@ -22,7 +23,8 @@ from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.start import WarmUp, warm_ups
 from mcesr_bt.runs.search.trial import Score, Trial
 from mcesr_bt.runs.search.workers import local_runner
-from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
+from mcesr_bt.runs.settings import BROKER, strategy_params
+from mcesr_bt.trading.event_log import ROUTINE
 from mcesr_bt.trading.params import EXECUTION, takes
 from mcesr_bt.trading.rates import Rates
 
@@ -101,34 +103,41 @@ def sweep(
     >>> table.index.tolist(), sorted(table["lookback"]), table["start"].nunique()
     ([1, 2], [24, 36], 1)
     """
-    broker, fixed = BrokerSettings(params), strategy_params(params)
+    prices = as_prices(prices)
+    broker, fixed = broker_for(prices, params), strategy_params(params)
     candidates = candidates_of(strategy, {} if grid is None else grid, fixed)
     check_choice("rank_by", rank_by, MEASURES)
-    prices = as_prices(prices)
-    broker = broker.for_bars(bar_length(prices))
     if start is not None:
         as_day("start", start)
     if jobs is not None and scheduler is not None:
         raise InputError("jobs would be ignored beside scheduler. Give one or the other.")
     rates = _shared_rates(candidates)
     saved = None if save is None else SavedRuns(save)
-    workers = local_runner(prices, jobs) if scheduler is None else cluster_runner(prices, scheduler)
-    with workers as runner:
-        windows = warm_ups(prices, candidates, start)
-        start, longest = windows[-1] if windows else (start, {})
-        shared = {name: fixed[name] for name in BENCHMARK_TAKES if name in fixed}
-        runs = [*candidates, Candidate("equal", longest | shared, {})]
-        while True:
-            trials = [Trial(r.strategy, r.params | vars(broker) | {"start": start}) for r in runs]
+    windows = warm_ups(prices, candidates, start)
+    start, longest = windows[-1] if windows else (start, {})
+    shared = {name: fixed[name] for name in BENCHMARK_TAKES if name in fixed}
+    runs = [*candidates, Candidate("equal", longest | shared, {})]
+    while True:
+        trials = [Trial(r.strategy, r.params | vars(broker) | {"start": start}) for r in runs]
+        pool = (
+            local_runner(prices, jobs) if scheduler is None else cluster_runner(prices, scheduler)
+        )
+        with pool as runner:
             *outcomes, benchmark = run_batch(prices, trials, runner, saved, progress)
-            starts = {score.start for score in outcomes if isinstance(score, Score)}
-            if starts <= {start}:
-                break
+        starts = {score.start for score in outcomes if isinstance(score, Score)}
+        ends = {score.end for score in (*outcomes, benchmark) if isinstance(score, Score)}
+        if not starts <= {start}:
             # Limits or indicators have kept a candidate from trading when its window was full.
             start = max(starts)
             log.info("A candidate cannot trade before %s, so all run again from there.", start)
-    swept = [candidate.swept for candidate in candidates]
-    search = Search(swept, outcomes, benchmark, rank_by, rates, broker, fixed, summary_of(prices))
+        elif len(ends) > 1 and len(shorter := prices.loc[: str(min(ends))]) < len(prices):
+            prices = shorter
+            log.warning("A run's holdings have no prices after %s, so all end there.", min(ends))
+        else:
+            break
+    swept, names = [c.swept for c in candidates], [name_of(c.strategy) for c in candidates]
+    data = summary_of(prices)
+    search = Search(swept, names, outcomes, benchmark, rank_by, rates, broker, fixed, data)
     _log_summary(search, windows)
     return search.table()
 
@@ -144,13 +153,16 @@ def _shared_rates(candidates: Sequence[Candidate]) -> Rates | None:
 def _log_summary(search: Search, windows: Sequence[WarmUp]) -> None:
     """Log each kind of warning once for the whole sweep, rather than once per run."""
     runs = len(search.outcomes)
-    events = [event for score in search.scores.values() for event in score.events.items()]
-    for kind in dict.fromkeys(kind for kind, _ in events):
-        counts, firsts = zip(*(event for other, event in events if other == kind), strict=True)
+    kinds: dict[str, list[tuple[str, str, int]]] = {}
+    for number, score in search.scores.items():
+        for kind, (count, first) in score.events.items():
+            if kind not in ROUTINE:
+                kinds.setdefault(kind, []).append((first, search.strategies[number], count))
+    for kind, found in kinds.items():
+        firsts, names, counts = zip(*found, strict=True)
         often = f", up to {max(counts)} times" if max(counts) > 1 else ""
-        log.warning(
-            "%r in %d of %d runs%s. First on %s", kind, len(counts), runs, often, min(firsts)
-        )
+        where = f"{len(found)} of {runs} runs ({listing(dict.fromkeys(names))})"
+        log.warning("%r in %s%s. First on %s", kind, where, often, min(firsts))
     if errors := [outcome for outcome in search.outcomes if isinstance(outcome, str)]:
         log.warning("%d of %d runs failed. The first: %s", len(errors), runs, errors[0])
     start, last = search.start, search.data["last"]

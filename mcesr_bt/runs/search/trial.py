@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from mcesr_bt.analyzers.ledger import EquityCurve
-from mcesr_bt.data.periods import Days, periods_of, to_days
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.data.periods import Days, periods_of
 from mcesr_bt.errors import DataError, McesrError
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.runs.backtests import backtest
@@ -51,6 +51,10 @@ class Score:
     def start(self) -> dt.date:
         return dt.date.fromordinal(self.curve.days[0])
 
+    @property
+    def end(self) -> dt.date:
+        return dt.date.fromordinal(self.curve.days[-1])
+
 
 Outcome: TypeAlias = "Score | str"  # or why the run failed
 # Runs trials, and gives each outcome with its trial's number as soon as it is there.
@@ -62,7 +66,7 @@ def run_trial(prices: pd.DataFrame, trial: Trial | bytes) -> Outcome:
     try:
         strategy, keywords = pickle.loads(trial) if isinstance(trial, bytes) else trial
         with silence(), threadpool_limits(1):
-            return _score(backtest(prices, strategy, **keywords), prices)
+            return _score(backtest(prices, strategy, **keywords))
     except McesrError as error:
         return str(error)
     except (Exception, SystemExit) as error:  # a user's own code can raise anything
@@ -86,8 +90,8 @@ def decision_counts(decisions: Mapping[Any, Mapping[str, Any]]) -> dict[str, int
     return {"rebalances": len(changed), "fallbacks": sum(changed)}
 
 
-def _score(result: BacktestResult, prices: pd.DataFrame) -> Score:
-    curve = EquityCurve(to_days(result.values.index), result.values.to_numpy())
+def _score(result: BacktestResult) -> Score:
+    curve = result.curve
     if len(curve.days) < FEWEST_BARS:
         raise DataError(
             f"The first decision, on {result.start}, leaves too few prices to score it on. "
@@ -97,18 +101,10 @@ def _score(result: BacktestResult, prices: pd.DataFrame) -> Score:
     firsts = {event["kind"]: event for event in reversed(result.events)}
     events = {k: (n, f"{firsts[k]['date']}: {firsts[k]['message']}") for k, n in counts.items()}
     summary = result.summary | decision_counts(result.rebalances)
-    return Score(summary, curve, _holdings(result, curve, prices), events)
+    return Score(summary, curve, _holdings(result, curve), events)
 
 
-def _holdings(result: BacktestResult, curve: EquityCurve, prices: pd.DataFrame) -> Array:
+def _holdings(result: BacktestResult, curve: EquityCurve) -> Array:
     places = period_starts(curve.days, "monthly")
-    days, values, trades = curve.days[places], curve.values[places], result.trades
-    # A trade at the decision's close bears that date, but the account shows it a bar later.
-    side: Any = "right" if result.settings["fill"] == "close" else "left"
-    rows = np.searchsorted(days, to_days(pd.DatetimeIndex(trades["date"])), side)
-    bought = np.zeros((len(days) + 1, prices.shape[1]))
-    columns = prices.columns.get_indexer(trades["asset"])
-    np.add.at(bought, (rows, columns), trades["size"].to_numpy(dtype=float))
-    bars = np.searchsorted(to_days(prices.index), days, side="right") - 1
-    worth = bought.cumsum(axis=0)[:-1] * np.nan_to_num(prices.ffill().to_numpy()[bars])
-    return worth / np.where(values > 0, values, np.inf)[:, None]
+    values = result.values.to_numpy()[places]
+    return result.holdings.to_numpy()[places] / np.where(values > 0, values, np.inf)[:, None]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.ledger import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.performance import performance
 from mcesr_bt.data.periods import Days, to_index
 from mcesr_bt.runs.search.deflation import confidence

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from mcesr_bt.errors import DataError
+from mcesr_bt.errors import DataError, log
 from mcesr_bt.runs.catalogue import params_for
 from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.start import warm_ups
@@ -49,6 +49,9 @@ def run_panel(
             start = max(starts)
             early = {run: _trial(run, start=start) for run in RUNS if scores[run].start < start}
             scores |= _scores(name, runner, early, on_run)
+    if (end := min(score.end for score in scores.values())) < max(s.end for s in scores.values()):
+        log.warning("%s: a run's holdings have no prices after %s, so all end there.", name, end)
+        return run_panel(name, prices.loc[: str(end)], jobs, lambda: None)
     if (scored := max(len(score.curve.days) for score in scores.values()) - 1) < FEWEST_RETURNS:
         raise DataError(
             f"{name}: the strategies cannot all trade before {starts.pop()}, which leaves {scored} "

@@ -1,0 +1,64 @@
+"""What the analyzers that work on the ledger have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.analyzers.ledger import Ledger, Record, ledger_of
+from mcesr_bt.data.periods import as_day
+from mcesr_bt.docstrings import filled
+
+documented = filled(
+    start="""start : date or str, optional
+    The date to measure from, such as "2015-06-30". By default, the bar of the first order.""",
+    set_up=""">>> import backtrader as bt
+>>> from mcesr_bt import add_prices, sample_prices
+>>> from mcesr_bt.strategies import GMVStrategy
+>>> cerebro = bt.Cerebro(stdstats=False)
+>>> feeds = add_prices(cerebro, sample_prices().loc["2018":])
+>>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)""",
+)
+
+
+class LedgerAnalyzer(bt.Analyzer):
+    """Computes its result from the ledger, and drops its references to the run at the end.
+
+    A result that still refers to the strategy or the broker hangs `optstrategy`.
+    """
+
+    params: dict[str, Any] = {"start": None}
+
+    def analyse(self, ledger: Ledger, record: Record) -> dict[Any, Any]:
+        """The result of `get_analysis`, from the ledger and its record since `start`."""
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self._start_day = None if self.p.start is None else as_day("start", self.p.start)
+        self._updates_ledger = "_ledger" not in vars(self.strategy)
+        self._ledger: Ledger | None = ledger_of(self.strategy)
+
+    def next(self) -> None:
+        if self._updates_ledger and self._ledger:
+            self._ledger.after_turn()
+
+    def notify_cashvalue(self, cash: float, value: float) -> None:
+        if self._updates_ledger and self._ledger:
+            self._ledger.before_turn()
+
+    def notify_order(self, order: bt.Order) -> None:
+        if self._updates_ledger and self._ledger:
+            self._ledger.on_order(order)
+
+    def stop(self) -> None:
+        if self._updates_ledger and self._ledger:
+            self._ledger.finish()
+        self.rets = self.get_analysis()
+        self._ledger = None
+
+    def get_analysis(self) -> dict[Any, Any]:
+        """The dict that the class describes: so far during the run, and final after it."""
+        if self._ledger is None:
+            return self.rets
+        return self.analyse(self._ledger, self._ledger.record(self._start_day))
