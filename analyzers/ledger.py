@@ -51,7 +51,10 @@ class Record(NamedTuple):
 
 
 class Ledger:
-    """Records any strategy, which is valued at each asset's last good price."""
+    """Records any strategy.
+
+    Ours are valued at each asset's last good price. Others get the broker's value, if not NaN.
+    """
 
     def __init__(self, strategy: bt.Strategy) -> None:
         self._engine = engine = engine_of(strategy)
@@ -68,6 +71,7 @@ class Ledger:
 
     def before_turn(self) -> None:
         self._account.mark()
+        self._holdings_value = self._account.broker.getvalue() - self._account.broker.getcash()
         self._flows.before_turn()
 
     def after_turn(self) -> None:
@@ -83,7 +87,9 @@ class Ledger:
             self._flows.carry_over()
             return
         rows[0].day = rows[0].day or market.today
-        row = Row(market.today, self._account.value(), *self._flows.take())
+        value = math.nan if self._engine else self._holdings_value + self._account.broker.getcash()
+        value = self._account.value() if math.isnan(value) else value
+        row = Row(market.today, value, *self._flows.take())
         is_needed = len(rows) - 1 in (0, self._first_order) or last.paid_before or last.paid_after
         if last.day == row.day and not is_needed:
             rows.pop()

@@ -160,7 +160,7 @@ class MCESRStrategy(OptimizedStrategy):
         if was_cut:
             self.record_status(
                 "interval-cut",
-                f"No tangent portfolio exists at {high:.2%} a year, so the interval ends at "
+                f"No tangent portfolio exists at {high:.2%} a year, so the interval is cut at "
                 f"{interval[1] * periods:.2%}.",
             )
         return portfolio

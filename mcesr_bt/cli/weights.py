@@ -61,7 +61,8 @@ def _notes(decision: dict[str, Any]) -> list[str]:
     reasons: dict[str, list[str]] = {}
     for name, reason in decision["left_out_for"].items():
         reasons.setdefault(reason, []).append(name)
-    notes += [f"Left out, for {why}: {listing(names, 20)}." for why, names in reasons.items()]
+    if left := [f"{listing(names, 20)} ({why})" for why, names in reasons.items()]:
+        notes.append(f"Left out, with no usable window: {'; '.join(left)}.")
     dates, weights = decision["price_dates"], decision["weights"]
     if old := [f"{n} ({day})" for n, day in dates.items() if weights[n] and day < decision["date"]]:
         notes.append(f"Sized on an old price, so check it before you trade: {listing(old, 50)}.")

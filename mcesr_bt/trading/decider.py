@@ -53,7 +53,7 @@ class Decider:
         short = np.flatnonzero(members & ~sample.full).tolist()
         left_out = {self.names[asset]: self._window.why_not_full(sample, asset) for asset in short}
         warming = members & sample.full & ~self._indicators_are_ready()
-        left_out |= dict.fromkeys(self.names[warming], "indicators that are not ready")
+        left_out |= dict.fromkeys(self.names[warming], "its indicators are not ready")
         sample.full[:] &= members & ~warming
         self.has_joined |= sample.full
         decision = self._ask_the_rule(sample, members)

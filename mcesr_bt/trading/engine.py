@@ -188,10 +188,10 @@ class Engine:
         if self.market.today < self._first_day:
             start = dt.date.fromordinal(self._first_day)
             return f"The prices end before start={start}. Give an earlier start."
-        if self.window.has_begun and not self.schedule.is_due(self.market.today):
-            return "The prices end before the first date of rebalance. Give an earlier one."
         if "waiting" in self.decider.changes:
             return self.decider.changes["waiting"]
+        if self.window.has_begun and not self.schedule.is_due(self.market.today):
+            return "The prices end before the first date of rebalance. Give an earlier one."
         if self.window.has_begun:
             return "next() never called super().next() once the window was full. Call it."
         return (
@@ -267,7 +267,7 @@ class Engine:
         self.schedule.done(today)
         leavers = self.executor.manage(self._members)
         targets = self.executor.weights_without(leavers) if weights is None else _by_name(weights)
-        left_out = decision.left_out | dict.fromkeys(leavers, "having left the universe")
+        left_out = decision.left_out | dict.fromkeys(leavers, "it has left the universe")
         before = next(reversed(self.event_log.decisions.values()), {}).get("left_out", {})
         details = {"weights": targets, "rate": None, **decision.figures, "left_out": left_out}
         # A day with several decisions needs their times to keep them apart.

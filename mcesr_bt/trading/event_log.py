@@ -7,6 +7,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
+from itertools import chain
 from typing import Any
 
 from mcesr_bt.errors import listing, log
@@ -70,15 +71,17 @@ def warn_of(events: Mapping[str, list[Event]]) -> None:
                 kinds.setdefault(event["kind"], {}).setdefault(owner, []).append(event)
     for kind, owners in kinds.items():
         (owner, (first, *later)), *others = owners.items()
-        assets = dict.fromkeys(a for own in owners.values() for e in own for a in e["assets"])
+        dates: dict[str, dt.date] = {}  # each asset's first
+        for event in chain(*owners.values()):
+            dates |= {asset: event["date"] for asset in event["assets"] if asset not in dates}
         is_shared = kind in ABOUT_PRICES and len(owners) == len(events)
         line = ("" if is_shared else f"{owner}, {first['date']}: ") + first["message"]
         if later:
             line += f" {len(later)} more like it."
         if others and not is_shared:
             line += f" Also in {listing(name for name, _ in others)}."
-        if assets.keys() - first["assets"]:
-            line += f" In all: {listing(assets, 50)}."
+        if dates.keys() - first["assets"]:
+            line += f" In all: {listing((f'{a} ({day})' for a, day in dates.items()), 50)}."
         log.warning("%s", line, extra={"kind": kind})
 
 

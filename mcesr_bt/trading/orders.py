@@ -41,7 +41,8 @@ class Orders:
         if self._account.is_simulated:
             needed = self._lines_read(order.exectype)
             at_once = self._account.fills_at_close and order.exectype == bt.Order.Market
-            order.active = FillGuard(order.data, -math.inf if at_once else order.created.dt, needed)
+            guard = CappedFillGuard if self._account.has_filler else FillGuard
+            order.active = guard(order.data, -math.inf if at_once else order.created.dt, needed)
         self.open.append((leg, order))
         self._refs.add(order.ref)
 
@@ -125,3 +126,15 @@ class FillGuard:
         if self._close[0] == self._last_trade and self._volume[0] == 0:
             return False
         return self._clock[0] > self._after and all(0 < line[0] < math.inf for line in self._lines)
+
+
+class CappedFillGuard(FillGuard):
+    """Under a volume filler, lets an order fill once on a bar, and only once at an old close.
+
+    The broker would try again whenever any other feed has a bar.
+    """
+
+    def __call__(self) -> bool:
+        if is_active := super().__call__():
+            self._after = self._clock[0] if 0 < self._after < math.inf else math.inf
+        return is_active

@@ -28,7 +28,7 @@ def test_with_no_file_it_runs_on_the_sample_and_says_what_that_is(command):
             bool(re.fullmatch(r"[+-]?\d+\.\d%", cell)) for cell in row(result.stdout, title)
         ] == [True] * 5
     assert "Warning" not in result.stdout
-    assert result.stderr.count("AAPL moved") == 1
+    assert result.stderr.count("AAPL") == result.stderr.count("bad tick") == 1
 
 
 def test_flags_reach_the_strategies_that_have_them(command, weekly, weekly_file):
@@ -50,7 +50,7 @@ def test_flags_reach_the_strategies_that_have_them(command, weekly, weekly_file)
 
 def test_every_param_has_a_flag():
     params = {name for strategy in STRATEGIES for name in defaults_of(strategy)}
-    assert params - set(PARAMS) == {"groups", "rates", "wait"}  # --group, --rates, and live only
+    assert params - set(PARAMS) == {"groups", "rates", "universe", "wait"}  # flags of their own
 
 
 def test_rates_from_a_file(command, weekly, weekly_file, tmp_path):

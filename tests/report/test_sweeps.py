@@ -76,7 +76,7 @@ def test_a_ruined_run_gets_no_colour(weekly):
     prices.iloc[60:, 1] *= 3
     grid = {"strategy": ["equal", rule({"A": 3, "B": -2})]}
     table = mcesr_bt.sweep(prices, grid=grid, jobs=1, lookback=55, allow_short=True)
-    assert table["sharpe"].notna().all()
+    assert table["sharpe"].isna().tolist() == [False, True]
     shown = cells(plot_sweep(table, ax=axes()))
     assert shown[frozenset({"strategy=Scripted"})] == (np.ma.masked, "ruined")
 

@@ -54,7 +54,10 @@ def test_noise_is_not_endorsed_even_in_a_rising_market(drift):
         review_sweep(sweep(random_prices(5, 500, seed, drift=drift), grid=grid, **fixed))
         for seed in range(6)
     ]
-    assert all(review.verdict.startswith("Not endorsed") for review in reviews)
+    for review in reviews:
+        assert review.verdict.startswith("Not endorsed: the winner, ")
+        assert ("fails the deflated Sharpe test" in review.verdict) != review.passes_deflation
+        assert ("walk-forward test fails" in review.verdict) != review.passes_walk_forward
     assert not any(review.passes_deflation for review in reviews)
     # An exact test at 0.95 passes one noise in twenty, and two of six in 3% of such sets.
     assert sum(review.passes_walk_forward for review in reviews) <= 1
@@ -95,7 +98,7 @@ def test_walk_forward_agrees_with_an_account_kept_by_hand(fill):
     def weights(rank, day):
         """Of the trades so far, those that add up to the value which the account showed."""
         trades = results[rank].trades
-        done = trades[trades["date"] <= day if fill == "next" else trades["date"] < day]
+        done = trades[trades["date"] <= day]
         worth = done.groupby("asset")["size"].sum().reindex(prices.columns).fillna(0)
         worth *= prices.loc[day]
         cash = 1e6 - (done["size"] * done["price"] + done["commission"]).sum()

@@ -90,13 +90,13 @@ class Short(RebalancingStrategy):
         return {"A": -self.p.turnover, "B": 0.5}
 
 
-def test_a_ruin_is_flagged_and_ranked_last_whatever_its_sharpe_ratio():
+def test_a_ruin_is_flagged_and_ranked_last_with_no_ratios():
     prices = pd.DataFrame({"A": 100.0, "B": 100 * 0.999 ** np.arange(160)}, PRICES.index)
     prices.iloc[150:, 0] = 400.0
     table = sweep(prices, Short, {"turnover": [1.0, 0.0]}, **DAILY)
     assert list(table["param_turnover"]) == [0.0, 1.0]
     assert list(table["ruined"]) == [None, prices.index[150].date()]
-    assert table.loc[2, "sharpe"] > table.loc[1, "sharpe"]
+    assert table.loc[2, ["sharpe", "sortino"]].isna().all() and table.loc[1, "sharpe"] < 0
 
 
 def test_fallbacks_are_counted_and_logged_once(caplog):

@@ -200,3 +200,16 @@ def test_rates_that_begin_late_are_refused_and_old_ones_are_pointed_out():
     ):
         run("msr", rates=RATES.iloc[3:])
     assert run("msr", rates=RATES.iloc[:1]).event_counts["stale-rate"] == 1
+
+
+def test_below_rf_min_the_gmv_mean_shrinks_the_interval_to_that_rate():
+    prices = random_prices(3, 61, drift=-0.004)
+    prices["A"] *= np.exp(np.linspace(0, 0.45, 61) + np.resize([0, 0.05], 61))
+    result = backtest(prices, "mcesr", lookback=60, frequency="daily")
+    mean, cov = result.last_window.estimates
+    assert gmv(mean, cov).expected_return < 0 < mean.max()
+    decision = result.rebalances[result.start]
+    assert (decision["status"], decision["rate"]) == ("ok", 0.0)
+    assert decision["weights"] == pytest.approx(tangent(mean, cov).weights.to_dict())
+    falling = backtest(prices[["B", "C"]], "mcesr", lookback=60, frequency="daily")
+    assert falling.rebalances[falling.start]["status"] == "fallback-gmv"

@@ -310,7 +310,8 @@ def test_each_jump_is_warned_with_its_asset_and_date(caplog):
     run = watch(cerebro_with(prices))
     found = [(event["message"][0], str(event["date"])) for event in run.of_kind("jump")]
     assert found == [("B", "2019-03-05"), ("C", "2019-04-02"), ("C", "2019-04-03")]
-    assert all(f"in one bar on {date}" in caplog.text for _, date in found)
+    (line,) = [line for line in caplog.messages if "in one bar" in line]
+    assert line.endswith("2 more like it. In all: B (2019-03-05), C (2019-04-02).")
     assert not watch(cerebro_with(prices), start="2019-06-03").of_kind("jump")
 
 

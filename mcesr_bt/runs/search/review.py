@@ -95,13 +95,13 @@ class SweepReview:
     def verdict(self) -> str:
         """The winner, and which checks it passes or fails, in plain words."""
         name = self.search.strategies[self.search.order[0]]
-        winner = f"The winner, {BUILT_IN[name][1] if name in BUILT_IN else name},"
+        winner = f"the winner, {BUILT_IN[name][1] if name in BUILT_IN else name},"
         if self.endorsed:
             return (
-                f"Endorsed. {winner} passes both tests: its lead over equal weight is more than "
+                f"Endorsed: {winner} passes both tests: its lead over equal weight is more than "
                 "luck would explain, and choosing on the past alone also beat equal weight."
             )
-        return f"Not endorsed. {winner} {self._deflation_verdict()}. {self._walk_verdict()}."
+        return f"Not endorsed: {winner} {self._deflation_verdict()}. {self._walk_verdict()}."
 
     def _deflation_verdict(self) -> str:
         if self.passes_deflation:
