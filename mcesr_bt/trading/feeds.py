@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import datetime as dt
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import backtrader as bt
@@ -32,15 +34,93 @@ def assets_of(feeds: Sequence[Any]) -> dict[str, Any]:
     return dict(named)
 
 
+def sources_of(feed: Any) -> list[Any]:
+    """The feed, and then those that it copies, chains or rolls over."""
+    if isinstance(feed, bt.feeds.Chainer):
+        inner = feed._args
+    elif isinstance(feed, bt.feeds.RollOver):
+        inner = feed._rolls
+    else:
+        inner = [feed.data] if feed._clone else []
+    return [feed, *(source for each in inner for source in sources_of(each))]
+
+
+def is_live(feed: Any) -> bool:
+    """`Chainer` and `RollOver` claim to be live only so that they are not preloaded."""
+    joins = (bt.feeds.Chainer, bt.feeds.RollOver)
+    if not isinstance(feed, joins):
+        return bool(feed.islive())
+    return any(source.islive() for source in sources_of(feed) if not isinstance(source, joins))
+
+
+def filters_of(feed: Any) -> list[Any]:
+    """Every filter that the feed's bars have passed."""
+    return [step for source in sources_of(feed) for step, _, _ in source._filters]
+
+
 def zone_of(feed: Any) -> Any:
     """The time zone in which the feed's stamps, which are UTC, fall on the right date."""
+    if isinstance(feed, (bt.feeds.Chainer, bt.feeds.RollOver)) and not feed._tzinput:
+        return zone_of(sources_of(feed)[1])
+    zone = feed._tz or feed._tzinput
+    if isinstance(feed, (bt.feeds.PandasData, bt.feeds.PandasDirectData)) and not feed._tzinput:
+        own = _first_date(feed).tz
+        if own is not None or feed.p.timeframe >= bt.TimeFrame.Days:
+            zone = own
+    if (feed._tz or feed._tzinput) and _ends_sessions(feed):
+        return SessionZone(feed.p.sessionend, feed._tz, feed._tzinput, zone)
+    return zone
+
+
+def _ends_sessions(feed: Any) -> bool:
+    """Whether backtrader stamps the feed's bars with the end of their session."""
+    if feed.p.timeframe < bt.TimeFrame.Days:
+        return feed._timeframe == bt.TimeFrame.Days and not feed.replaying
+    feeds = bt.feeds
+    kinds = feeds.GenericCSVData, feeds.YahooFinanceCSVData, feeds.QuandlCSV, feeds.VChartCSVData
+    return isinstance(feed, kinds) and feed._timeframe >= bt.TimeFrame.Days
+
+
+def _first_date(feed: Any) -> pd.DatetimeIndex:
     frame = feed.p.dataname
-    if isinstance(feed, bt.feeds.PandasData) and not feed._tzinput:
+    if isinstance(feed, bt.feeds.PandasData):
         column = feed._colmapping["datetime"]
-        zone = pd.DatetimeIndex(frame.index[:1] if column is None else frame.iloc[:1, column]).tz
-        if zone is not None or feed.p.timeframe >= bt.TimeFrame.Days:
-            return zone
-    return feed._tz or feed._tzinput
+    else:  # it counts the index as column 0
+        column = feed.p.datetime - 1 if feed.p.datetime else None
+    return pd.DatetimeIndex(frame.index[:1] if column is None else frame.iloc[:1, column])
+
+
+@dataclass
+class SessionZone(dt.tzinfo):
+    """Gives the date of a bar that backtrader has stamped with the end of its session.
+
+    Feeds shift that stamp by `tz`, by `tzinput`, by both or by neither, and rounding can carry it
+    past midnight. The right reading is the one that lands on the session's end.
+    """
+
+    end: dt.time = dt.time.max
+    tz: Any = None
+    tzinput: Any = None
+    otherwise: Any = None
+
+    def fromutc(self, moment: dt.datetime) -> dt.datetime:
+        second = dt.timedelta(seconds=1)
+        as_loaded = _local(moment, self.tzinput)
+        for reading in (_local(as_loaded, self.tz), as_loaded, _local(moment, self.tz)):
+            end = dt.datetime.combine((reading - second).date(), self.end)
+            if abs(reading - end) < second:
+                return end - second
+        return _local(moment, self.otherwise)
+
+    def utcoffset(self, moment: dt.datetime | None) -> None:
+        """It only converts from UTC, to a time with no zone."""
+
+    dst = tzname = utcoffset
+
+
+def _local(moment: dt.datetime, zone: Any) -> dt.datetime:
+    in_utc = moment.replace(tzinfo=dt.timezone.utc)
+    return (in_utc if zone is None else in_utc.astimezone(zone)).replace(tzinfo=None)
 
 
 def next_stamp(feed: Any) -> float | None:
