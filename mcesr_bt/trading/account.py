@@ -22,12 +22,31 @@ class Account:
     def __init__(self, broker: Any, market: Market) -> None:
         self.broker, self._market = broker, market
         self.is_simulated = isinstance(broker, bt.brokers.BackBroker)
-        self._schemes = [broker.getcommissioninfo(feed) for feed in market.feeds]
-        self._multipliers = np.array([scheme.p.mult for scheme in self._schemes])
         self._holdings_value = 0.0
+        self._table: dict[str | None, Any] | None = None
+        self._follow_schemes()
+
+    def _follow_schemes(self) -> None:
+        """A strategy may set commission schemes in its `start`, or on any bar."""
+        if self.broker.comminfo == self._table:
+            return
+        self._table = dict(self.broker.comminfo)
+        self._schemes = [self.broker.getcommissioninfo(feed) for feed in self._market.feeds]
+        self._multipliers = np.array([scheme.p.mult for scheme in self._schemes])
+        # The broker settles a future's gain in cash, and with these counts some of it once more.
+        self.overcounts = self.is_simulated and any(
+            not s.stocklike and (s.p.automargin or s.get_leverage() != 1) for s in self._schemes
+        )
+
+    @property
+    def schemes(self) -> list[Any]:
+        """Each asset's commission scheme. It is a new list whenever they change."""
+        self._follow_schemes()
+        return self._schemes
 
     def mark(self) -> None:
-        """Take the broker's valuation of this bar. `getvalue([a, b])` and `setcash` overwrite it."""
+        """Take the broker's valuation of this bar. `getvalue([a, b])` or `setcash` spoils it."""
+        self._follow_schemes()
         if self.is_simulated:
             self._holdings_value = self.broker.get_value(mkt=True)
 
@@ -49,7 +68,7 @@ class Account:
     @property
     def lends(self) -> bool:
         """Whether holdings can be worth more than the account."""
-        return any(s.get_leverage() > 1 or not s.stocklike for s in self._schemes)
+        return any(s.get_leverage() > 1 or not s.stocklike for s in self.schemes)
 
     def position(self, asset: int) -> Any:
         feed = self._market.feeds[asset]
@@ -66,6 +85,7 @@ class Account:
 
     def share_values(self) -> Array:
         """What one share of each asset is worth; 0 before its first price."""
+        self._follow_schemes()
         prices = self._market.prices
         return np.where(prices > 0, prices * self._multipliers, 0.0)
 
@@ -82,7 +102,8 @@ class Account:
         if math.isnan(cash):
             raise DataError(
                 f"The broker's cash is NaN on {self._market.date}: it traded or settled at a NaN "
-                "price. Drop the bars that have none, or add the feeds with add_prices()."
+                "price, or its filler met a NaN volume. Drop the bars that have none, or add the "
+                "feeds with add_prices()."
             )
         return cash
 
@@ -90,21 +111,23 @@ class Account:
         if not self.is_simulated:
             return self.broker.getvalue()
         market, value = self._market, self.broker.getcash() + self._holdings_value
-        if math.isfinite(value) and (market.complete or market.is_valid.all()):
+        is_priced = market.complete or market.is_valid.all()
+        if math.isfinite(value) and is_priced and not self.overcounts:
             return value
         return self.cash() + sum(map(self._equity_in, np.flatnonzero(self.sizes()).tolist()))
 
     def _equity_in(self, asset: int) -> float:
-        """What the broker would count for a position, had its feed shown a good price."""
+        """What a position adds to the cash, at its last good price."""
         scheme, position, price = (
             self._schemes[asset],
             self.position(asset),
             self._market.prices[asset],
         )
+        if not scheme.stocklike:  # the margin put up, and the gain since its cash was settled
+            margin = scheme.getvaluesize(position.size, position.price) / scheme.get_leverage()
+            return margin + scheme.cashadjust(position.size, position.adjbase, price)
         worth = scheme.getvaluesize(position.size, price)
         gain = scheme.profitandloss(position.size, position.price, price)
-        if not scheme.stocklike:  # its cash was settled at the bad price
-            return worth + scheme.cashadjust(position.size, position.adjbase, price)
         return (worth - gain) / scheme.get_leverage() + gain if worth > 0 else worth
 
     def cost(self, asset: int, size: float, closes: bool) -> float:
