@@ -7,7 +7,10 @@ from typing import Any
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.broker_checks import check_broker, check_schemes, cost_doubts, idle_settings
+from mcesr_bt.trading.feed_checks import Doubt, FeedWatch, check_feeds
 from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.observers import make_portable
 from mcesr_bt.trading.window import Window
 
 HIGH_GROSS = 3.0
@@ -19,20 +22,51 @@ def check_setup(strategy: Any, market: Market, account: Account) -> None:
         raise InputError("A portfolio needs at least two assets. Add a feed for each.")
     if strategy.cerebro.p.oldsync:
         raise InputError("With oldsync=True, Cerebro follows the first feed alone. Leave it out.")
-    if params.allow_short and account.is_simulated and not account.broker.p.shortcash:
-        raise InputError(
-            "With shortcash=False the broker charges cash for a short sale, so a long-short "
-            "portfolio does not fit. Call broker.set_shortcash(True), or drop allow_short."
-        )
-    if account.is_simulated and not account.broker.startingcash > 0:
-        raise InputError("The broker has no cash. Call cerebro.broker.setcash(...).")
+    check_broker(account, params.allow_short)
+    check_feeds({market.names[a]: market.feeds[a] for a in _assets(market)}, strategy.cerebro)
+    make_portable(strategy)
+    strategy._setup_watch = SetupWatch(strategy, market, account)
+
+
+def _assets(market: Market) -> list[int]:
+    """The places of the feeds that may be held. No other feed is checked."""
+    return list(range(len(market.feeds)))
+
+
+class SetupWatch:
+    """The checks that need prices, or must wait for the strategy's `start`. Each runs once."""
+
+    def __init__(self, strategy: Any, market: Market, account: Account) -> None:
+        self._strategy, self._market, self._account = strategy, market, account
+        self._feeds = FeedWatch(market, account)
+        self._schemes: list[Any] | None = None  # those that were checked
+
+    def doubts(self, gross: float) -> Iterator[Doubt]:
+        market, account = self._market, self._account
+        assets = _assets(market)
+        yield from self._feeds.doubts(assets)
+        if self._schemes is not account.schemes and gross:
+            self._schemes = account.schemes
+            check_schemes(market, account, assets)
+            yield from cost_doubts(market, account, assets, gross)
+            yield from idle_settings(self._strategy, account)
+        for other in self._strategy.cerebro.runningstrats:
+            if other is not self._strategy and any(
+                market.feeds[a] in other._trades for a in assets
+            ):
+                message = (
+                    f"{type(other).__name__} trades these assets in the same account, and each "
+                    "rebalance undoes its trades. Give it its own Cerebro."
+                )
+                yield "shared-account", message
 
 
 def setup_warnings(
     strategy: Any, market: Market, gross: float, window: Window, account: Account
-) -> Iterator[tuple[str, str]]:
+) -> Iterator[Doubt]:
     """The kinds and messages that apply to a decision of this gross exposure."""
     params = strategy.p
+    yield from strategy._setup_watch.doubts(gross)
     if gross > HIGH_GROSS and params.max_gross is None:
         yield "high-gross", f"Gross exposure is {gross:.1f} times the value. Cap it with max_gross."
     if params.max_gross is not None and not params.allow_short and not account.lends:
