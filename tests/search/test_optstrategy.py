@@ -46,6 +46,46 @@ if __name__ == "__main__":
 """
 
 
+STOCK = """
+import multiprocessing, sys
+import backtrader as bt
+from mcesr_bt import analyzers, strategies
+from tests.markets import cerebro_with, random_prices
+
+def all_of(module, base):
+    kinds = [kind for kind in vars(module).values() if isinstance(kind, type)]
+    return [kind for kind in kinds if issubclass(kind, base) and kind is not base]
+
+def run(maxcpus, optreturn, stdstats):
+    cerebro = cerebro_with(random_prices(3, 40), optreturn=optreturn, stdstats=stdstats)
+    cerebro.optstrategy(strategies.GMVStrategy, lookback=[10, 20], frequency="daily")
+    for kind in all_of(bt.analyzers, bt.Analyzer) + all_of(analyzers, bt.Analyzer):
+        cerebro.addanalyzer(kind)
+    for kind in all_of(bt.observers, bt.Observer) if stdstats else [bt.observers.Broker]:
+        cerebro.addobserver(kind)
+    seen = []
+    for (run,) in cerebro.run(maxcpus=maxcpus):
+        seen += [analyzer.get_analysis() for analyzer in run.analyzers]
+        for observer in [] if optreturn else run.getobservers():
+            styles = [style._getkwargs() for style in observer.plotlines._getvalues()]
+            seen += [observer.lines.getlinealiases(), styles, [x.array for x in observer.lines]]
+    return repr(seen)
+
+if __name__ == "__main__":
+    multiprocessing.set_start_method(sys.argv[1])
+    cases = [(True, True), (False, True), (True, False), (False, False)]
+    for case in cases if sys.argv[1] == "fork" else cases[1:2]:  # spawning takes seconds
+        assert run(1, *case) == run(2, *case), case
+"""
+
+
+@pytest.mark.parametrize("method", ["fork", "spawn"])
+def test_stock_analyzers_and_observers_come_back_from_a_pool(script, method):
+    if method not in multiprocessing.get_all_start_methods():
+        pytest.skip(f"no {method} here")
+    script(STOCK, method)
+
+
 @pytest.mark.parametrize("method", ["fork", "spawn"])
 def test_every_strategy_and_analyzer_gives_the_same_for_any_maxcpus(script, method):
     if method not in multiprocessing.get_all_start_methods():
