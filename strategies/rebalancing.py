@@ -12,6 +12,7 @@ import pandas as pd
 from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.trading.engine import Engine
+from mcesr_bt.trading.observers import make_portable
 from mcesr_bt.trading.params import REBALANCING, Params, check_values, defaults, described
 from mcesr_bt.trading.targets import Answer
 
@@ -147,6 +148,7 @@ class RebalancingStrategy(bt.Strategy):
     def _start(self) -> None:
         self._check_params()
         self._engine = Engine(self)
+        make_portable(self)
         super()._start()
 
     def _notify(self, *args: Any, **kwargs: Any) -> None:

@@ -107,6 +107,10 @@ class Account:
             )
         return cash
 
+    def promised(self) -> float:
+        """What `add_cash` is to take out with the next bar, in money."""
+        return max(-sum(self.broker._cash_addition), 0.0) if self.is_simulated else 0.0
+
     def value(self) -> float:
         if not self.is_simulated:
             return self.broker.getvalue()

@@ -19,7 +19,7 @@ from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.rates import Rates
 from mcesr_bt.trading.readiness import Heartbeat, Readiness
 from mcesr_bt.trading.schedule import Schedule
-from mcesr_bt.trading.setup_checks import check_setup, setup_warnings
+from mcesr_bt.trading.setup_checks import SetupChecks
 from mcesr_bt.trading.universe import Universe
 from mcesr_bt.trading.window import GAPS, Sample, Window
 
@@ -52,9 +52,9 @@ class Engine:
         self._members = universe.candidates  # as of the latest rebalance
         market.set_members(self._members)
         self.account = Account(strategy.broker, market)
-        check_setup(strategy, market, self.account)
         self.schedule = Schedule(params.rebalance, strategy.cerebro._tradingcal)
         self.window = Window(market, self.schedule, params.lookback, params.frequency)
+        self._checks = SetupChecks(strategy, market, self.window, self.account)
         self.rates = None if params.rates is None else Rates(params.rates)
         self.decider = Decider(strategy, market, self.window, self.account, universe)
         self.executor = Executor(strategy, market, self.window, self.account, self.event_log)
@@ -281,9 +281,7 @@ class Engine:
             self.executor.sell(leavers)
             return
         wanted = np.array([targets.get(name, 0.0) for name in self.market.names])
-        for kind, text in setup_warnings(
-            self._strategy, self.market, np.abs(wanted).sum(), self.window, self.account
-        ):
+        for kind, text in self._checks.doubts(np.abs(wanted).sum()):
             self.event_log.note_once(kind, today, text)
         self.executor.set_targets(wanted)
 

@@ -230,7 +230,9 @@ class Executor:
 
     def _free_value(self) -> float:
         stuck = self._account.sizes() * self._account.share_values() * self._untouchable()
-        return max(self._account.value() - np.maximum(stuck, 0.0).sum(), 0.0)
+        return max(
+            self._account.value() - self._account.promised() - np.maximum(stuck, 0.0).sum(), 0.0
+        )
 
     def _set_goals(self, plan: Plan) -> None:
         goals = self._sizer.rounded(plan.shares)
@@ -280,6 +282,7 @@ class Executor:
             return
         cash, is_ruined = account.cash(), self._log.ruined is not None
         promised = self._sizer.cost([leg for leg, _ in self.orders.open if leg.size > 0])
+        promised += account.promised()
         legs = self._sizer.arrange(sorted(ready), cash - promised, force_closes=is_ruined)
         bought = sum(leg.size * share_values[leg.asset] for leg in legs if leg.size > 0)
         if not self._is_first_round and bought < TOO_SMALL * value:

@@ -18,7 +18,7 @@ from mcesr_bt.data.periods import Days, period_of, periods_of
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.dead_prices import ROWS, Standstill, is_quiet
-from mcesr_bt.trading.feeds import named_feeds, zone_of
+from mcesr_bt.trading.feeds import is_live, named_feeds, zone_of
 from mcesr_bt.trading.lengths import CARRY, BarLengths
 
 
@@ -210,7 +210,7 @@ class Market:
                 days[asset] = self.day_of(asset, stamps[asset])
         for asset in np.flatnonzero(moved & (days < self.today)).tolist():
             feed = self.feeds[asset]
-            if not (self.intraday or feed.resampling or feed.islive()):
+            if not (self.intraday or feed.resampling or is_live(feed)):
                 raise DataError(
                     f"Through its time zone, another feed's bar of {self.date} comes before an "
                     f"earlier one of {self.names[asset]}, and would show the future. Stamp daily "
@@ -254,10 +254,11 @@ class Market:
         for asset in np.flatnonzero(behind):
             feed = self.feeds[asset]
             # Cerebro steps a replayed feed back while it waits, and a live one may repeat itself.
-            if not feed.replaying and not feed.islive():
+            if not feed.replaying and not is_live(feed):
                 raise DataError(
                     f"The dates of {self.names[asset]} run backwards, to "
-                    f"{feed.datetime.date(0)}. Sort its bars oldest first."
+                    f"{feed.datetime.date(0)}. Sort its bars oldest first (reverse=True on a "
+                    "Yahoo or Quandl feed), or check dtformat."
                 )
 
 

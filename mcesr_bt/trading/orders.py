@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from itertools import compress
 from typing import Any
 
 import backtrader as bt
@@ -43,6 +44,8 @@ class Orders:
             at_once = self._account.fills_at_close and order.exectype == bt.Order.Market
             guard = CappedFillGuard if self._account.has_filler else FillGuard
             order.active = guard(order.data, -math.inf if at_once else order.created.dt, needed)
+            if at_once and not (market := self._market).members.all():
+                order.active.wait_for(list(compress(market.feeds, market.members)), market.stamp)
         self.open.append((leg, order))
         self._refs.add(order.ref)
 
@@ -121,8 +124,15 @@ class FillGuard:
         self._close, self._volume = feed.lines.close, feed.lines.volume
         # A later bar with no volume and the same close is no trade, if this feed has volume.
         self._last_trade = self._close[0] if after > 0 and self._volume[0] > 0 else None
+        self._members: list[Any] = []
+
+    def wait_for(self, members: list[Any], stamp: float) -> None:
+        """Fill only once one of these feeds has a later bar: an outsider's bar does not count."""
+        self._members, self._stamp = members, stamp
 
     def __call__(self) -> bool:
+        if self._members and not any(len(f) and f.datetime[0] > self._stamp for f in self._members):
+            return False
         if self._close[0] == self._last_trade and self._volume[0] == 0:
             return False
         return self._clock[0] > self._after and all(0 < line[0] < math.inf for line in self._lines)

@@ -11,7 +11,7 @@ import numpy as np
 from mcesr_bt.data.periods import period_of
 from mcesr_bt.errors import listing
 from mcesr_bt.trading.event_log import EventLog
-from mcesr_bt.trading.feeds import next_stamp
+from mcesr_bt.trading.feeds import is_live, next_stamp
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.window import Window
 
@@ -22,7 +22,7 @@ class Readiness:
     def __init__(self, market: Market, window: Window, log: EventLog, wait: float) -> None:
         self._market, self._window, self._log = market, window, log
         self._wait = wait
-        self._live = [asset for asset, feed in enumerate(market.feeds) if feed.islive()]
+        self._live = [asset for asset, feed in enumerate(market.feeds) if is_live(feed)]
         self._live_stamps = dict.fromkeys(self._live, 0.0)
         self._history = set(self._live)  # feeds whose latest bar came before they were live
         self._has_news = False  # a live bar has come, and has not been acted on

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import compress
 from typing import Any
 
 from mcesr_bt.errors import InputError
@@ -10,43 +11,45 @@ from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.broker_checks import check_broker, check_schemes, cost_doubts, idle_settings
 from mcesr_bt.trading.feed_checks import Doubt, FeedWatch, check_feeds
 from mcesr_bt.trading.market import Market
-from mcesr_bt.trading.observers import make_portable
 from mcesr_bt.trading.window import Window
 
 HIGH_GROSS = 3.0
 
 
-def check_setup(strategy: Any, market: Market, account: Account) -> None:
-    params = strategy.p
-    if len(market.names) < 2:
-        raise InputError("A portfolio needs at least two assets. Add a feed for each.")
-    if strategy.cerebro.p.oldsync:
-        raise InputError("With oldsync=True, Cerebro follows the first feed alone. Leave it out.")
-    check_broker(account, params.allow_short)
-    check_feeds({market.names[a]: market.feeds[a] for a in _assets(market)}, strategy.cerebro)
-    make_portable(strategy)
-    strategy._setup_watch = SetupWatch(strategy, market, account)
+class SetupChecks:
+    """Refuses what it can at the start. The rest needs prices, or the strategy's `start`.
 
+    Only the feeds that may be held are checked.
+    """
 
-def _assets(market: Market) -> list[int]:
-    """The places of the feeds that may be held. No other feed is checked."""
-    return list(range(len(market.feeds)))
-
-
-class SetupWatch:
-    """The checks that need prices, or must wait for the strategy's `start`. Each runs once."""
-
-    def __init__(self, strategy: Any, market: Market, account: Account) -> None:
-        self._strategy, self._market, self._account = strategy, market, account
+    def __init__(self, strategy: Any, market: Market, window: Window, account: Account) -> None:
+        if len(market.names) < 2:
+            raise InputError("A portfolio needs at least two assets. Add a feed for each.")
+        if strategy.cerebro.p.oldsync:
+            raise InputError(
+                "With oldsync=True, Cerebro follows the first feed alone. Leave it out."
+            )
+        check_broker(account, strategy.p.allow_short)
+        self._strategy, self._market = strategy, market
+        self._window, self._account = window, account
         self._feeds = FeedWatch(market, account)
         self._schemes: list[Any] | None = None  # those that were checked
+        if not callable(strategy.p.universe):
+            self._check_feeds()
+
+    def _check_feeds(self) -> None:
+        market = self._market
+        feeds = compress(zip(market.names, market.feeds, strict=True), market.members)
+        check_feeds(dict(feeds), self._strategy.cerebro)
 
     def doubts(self, gross: float) -> Iterator[Doubt]:
-        market, account = self._market, self._account
-        assets = _assets(market)
+        """The kinds and messages that apply to a decision of this gross exposure."""
+        market, window, account = self._market, self._window, self._account
+        assets, params = market.members.nonzero()[0].tolist(), self._strategy.p
         yield from self._feeds.doubts(assets)
         if self._schemes is not account.schemes and gross:
             self._schemes = account.schemes
+            self._check_feeds()
             check_schemes(market, account, assets)
             yield from cost_doubts(market, account, assets, gross)
             yield from idle_settings(self._strategy, account)
@@ -59,24 +62,19 @@ class SetupWatch:
                     "rebalance undoes its trades. Give it its own Cerebro."
                 )
                 yield "shared-account", message
-
-
-def setup_warnings(
-    strategy: Any, market: Market, gross: float, window: Window, account: Account
-) -> Iterator[Doubt]:
-    """The kinds and messages that apply to a decision of this gross exposure."""
-    params = strategy.p
-    yield from strategy._setup_watch.doubts(gross)
-    if gross > HIGH_GROSS and params.max_gross is None:
-        yield "high-gross", f"Gross exposure is {gross:.1f} times the value. Cap it with max_gross."
-    if params.max_gross is not None and not params.allow_short and not account.lends:
-        yield "idle-limit", "max_gross does nothing without short sales. Set allow_short=True."
-    if window.frequency not in (window.step, params.frequency):
-        longest = window.frequency
-        yield "mixed-bars", f"Some feeds have {longest} bars, so all returns are {longest}."
-    if account.fills_at_close and account.slips and not account.broker.p.slip_out:
-        message = (
-            "Under cheat-on-close the broker keeps slipped prices within the NEXT bar's high and "
-            "low, which makes false gains. Pass slip_out=True where you set the slippage."
-        )
-        yield "slippage-ahead", message
+        if gross > HIGH_GROSS and params.max_gross is None:
+            yield (
+                "high-gross",
+                f"Gross exposure is {gross:.1f} times the value. Cap it with max_gross.",
+            )
+        if params.max_gross is not None and not params.allow_short and not account.lends:
+            yield "idle-limit", "max_gross does nothing without short sales. Set allow_short=True."
+        if window.frequency not in (window.step, params.frequency):
+            longest = window.frequency
+            yield "mixed-bars", f"Some feeds have {longest} bars, so all returns are {longest}."
+        if account.fills_at_close and account.slips and not account.broker.p.slip_out:
+            message = (
+                "Under cheat-on-close the broker keeps slipped prices within the NEXT bar's high "
+                "and low, which makes false gains. Pass slip_out=True where you set the slippage."
+            )
+            yield "slippage-ahead", message

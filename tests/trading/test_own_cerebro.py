@@ -210,7 +210,9 @@ class Busy(MCESRStrategy):
     def next(self):
         day = self.datetime.date(0).toordinal()
         if self.p.flow and day % 17 == 0:
-            amount = max(self.p.flow, -0.2 * self.broker.getcash())
+            # Only cash that no open order counts on is taken out.
+            free = 0 if self.broker.get_orders_open() else self.broker.getcash()
+            amount = max(self.p.flow, -0.9 * free)
             self.flows.append((self.datetime.date(0), amount))
             self.broker.add_cash(amount)
         if not self.p.skip or day % self.p.skip:
