@@ -84,9 +84,9 @@ def test_more_trials_deflate_more_and_fewer_are_refused():
 
 @pytest.mark.parametrize("fill", ["next", "close"])
 def test_walk_forward_agrees_with_an_account_kept_by_hand(fill):
-    prices = random_prices(4, 260, seed=1, drift=0.0, risk=0.03)
+    prices = random_prices(4, 260, seed=1, drift=0.0)
     fixed = {"commission": 0.01, "fill": fill, "frequency": "daily"}
-    table = sweep(prices, "gmv", {"lookback": [6, 9, 14]}, jobs=1, **fixed)
+    table = sweep(prices, "gmv", {"lookback": [11, 12, 14]}, jobs=1, **fixed)
     start = table.loc[1, "start"]
     walk = review_sweep(table, every="monthly", train=0.1).walk_forward
     results = {
@@ -120,7 +120,7 @@ def test_walk_forward_agrees_with_an_account_kept_by_hand(fill):
 
 
 def test_walk_forward_pays_what_the_broker_charges_for_each_asset(monkeypatch):
-    table = picks(random_prices(4, 260, seed=1, drift=0.0, risk=0.03))
+    table = picks(random_prices(4, 260, seed=1, drift=0.0))
     monkeypatch.setattr(BrokerSettings, "commission_on", lambda self, size, price: 7.0)
     choices = review_sweep(table, every="monthly", train=0.1).walk_forward.choices
     switched = choices["rank"].diff().iloc[1:] != 0  # sells one asset, and buys another
