@@ -86,7 +86,7 @@ def test_more_trials_deflate_more_and_fewer_are_refused():
 def test_walk_forward_agrees_with_an_account_kept_by_hand(fill):
     prices = random_prices(4, 260, seed=1, drift=0.0)
     fixed = {"commission": 0.01, "fill": fill, "frequency": "daily"}
-    table = sweep(prices, "gmv", {"lookback": [11, 12, 14]}, jobs=1, **fixed)
+    table = sweep(prices, "gmv", {"lookback": [6, 9, 11, 12, 14]}, jobs=1, **fixed)
     start = table.loc[1, "start"]
     walk = review_sweep(table, every="monthly", train=0.1).walk_forward
     results = {
