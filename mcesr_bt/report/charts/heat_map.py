@@ -19,8 +19,11 @@ from mcesr_bt.report.tables import FIGURES
 from mcesr_bt.runs.search.measures import MEASURES
 from mcesr_bt.runs.search.ranking import Search
 
-MOST_COLUMNS, MOST_ROWS = 10, 30  # beyond these, the cells have no room for text
-LESS_IS_BETTER = {"turnover", "costs", *(name for name, sign in MEASURES.items() if sign < 0)}
+MOST_COLUMNS, MOST_ROWS = 16, 30  # beyond these, the cells have no room for text
+LESS_IS_BETTER = {
+    *("turnover", "costs", "slippage", "borrow_fees", "delisting_loss", "tracking_error"),
+    *("largest_weight", "concentrated", *(name for name, sign in MEASURES.items() if sign < 0)),
+}
 
 Places = tuple[list[int], list[str], str]  # each run's place along a side; its labels; its title
 
@@ -53,12 +56,13 @@ def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | Non
     """
     search = Search.behind(table)
     figure = figure or search.rank_by
-    check_choice("figure", figure, FIGURES)
+    runs = search.table()
+    check_choice("figure", figure, [key for key in FIGURES if key in runs])
     title, show = FIGURES[figure]
     (rows, row_labels, row_title), (columns, column_labels, column_title) = sides(search)
     cells = np.full((len(row_labels), len(column_labels)), np.nan)
     words = {}
-    for number, run in zip(search.order, search.table().to_dict("records"), strict=True):
+    for number, run in zip(search.order, runs.to_dict("records"), strict=True):
         cell = rows[number], columns[number]
         if number not in search.scores or pd.notna(run["ruined"]):
             words[cell] = "ruined" if number in search.scores else "failed"
@@ -69,7 +73,11 @@ def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | Non
     ax.grid(False)
     shades = "Blues_r" if figure in LESS_IS_BETTER else "Blues"
     mesh = ax.imshow(cells, cmap=shades, aspect="auto", interpolation="none")
-    has_room = len(column_labels) <= MOST_COLUMNS and len(row_labels) <= MOST_ROWS
+    letters = style.letters_across(ax) * 0.7  # the labels and the colour bar take the rest
+    has_room = (
+        len(column_labels) * max(map(len, words.values())) <= letters
+        and len(row_labels) <= MOST_ROWS
+    )
     for (row, column), text in words.items():
         is_blank = np.isnan(cells[row, column])
         if is_blank:
@@ -86,8 +94,8 @@ def plot_sweep(table: pd.DataFrame, figure: str | None = None, *, ax: Axes | Non
         bar.yaxis.set_major_formatter(lambda level, _: show(level))
     _label(ax.yaxis, row_labels, row_title, MOST_ROWS)
     stacked = [text.replace(", ", "\n") for text in column_labels]
-    fits = max(map(len, "\n".join(stacked).split("\n"))) * len(stacked) <= 48
-    _label(ax.xaxis, stacked if fits else column_labels, column_title, 2 * MOST_COLUMNS)
+    fits = max(map(len, "\n".join(stacked).split("\n"))) * len(stacked) <= 0.8 * letters
+    _label(ax.xaxis, stacked if fits else column_labels, column_title, MOST_COLUMNS)
     ax.tick_params(axis="x", labelrotation=0 if fits else 90)
     return ax
 

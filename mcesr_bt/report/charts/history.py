@@ -18,20 +18,22 @@ from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError, check_count
 from mcesr_bt.report.charts import style
 from mcesr_bt.report.docstrings import documented
-from mcesr_bt.report.tables import label
+from mcesr_bt.report.tables import benchmark_of, label
+from mcesr_bt.runs.benchmark import Benchmark
 from mcesr_bt.runs.results import BacktestResult, by_name
 
 Accounts: TypeAlias = "BacktestResult | Mapping[str, BacktestResult | pd.Series]"
 
 WIDE_RANGE = 8  # highest value over lowest, beyond which the scale is logarithmic
-CROWDED = 0.14  # of the width: marks closer than this share one label
+CROWDED = 0.2  # of the width: marks closer than this share one label
 
 
 @documented
 def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None = None) -> Axes:
     """Draw value over time, in money, with marks 25, 50 and 75 weeks after the start.
 
-    A wide range of values gets a log scale, and a cross marks where a value reached 0.
+    A wide range of values gets a log scale, and a cross marks a ruin. Values include money paid
+    in or taken out, and a result's benchmark is given the same.
 
     Parameters
     ----------
@@ -51,7 +53,8 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
     >>> plot_values(result).get_ylabel()
     'Value, in money'
     """
-    curves = whole = _curves(accounts)
+    growth = _curves(accounts)
+    curves = whole = _curves(accounts, with_flows=True)
     if weeks is not None:
         span = 7 * check_count("weeks", weeks, 1)
         kept = {name: curve.days <= curve.days[0] + span for name, curve in curves.items()}
@@ -59,10 +62,10 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
             n: EquityCurve(days[kept[n]], values[kept[n]]) for n, (days, values) in curves.items()
         }
     ax = style.prepared(ax)
-    entries = _lines(ax, curves, curves)
+    entries = _lines(ax, curves, growth)
     floor = _scale(ax, list(curves.values()))
-    for (line, _), curve in zip(entries, curves.values(), strict=True):
-        if curve.ruined:
+    for (line, _), (name, curve) in zip(entries, curves.items(), strict=True):
+        if curve.ruined and growth[name].ruined:  # an account that was emptied is not ruined
             left = max(curve.values[curve.values <= 0][0], floor)
             ax.plot(
                 date2num(curve.ruined), left, "X", c=line.get_color(), clip_on=False, gid="ruin"
@@ -74,12 +77,14 @@ def plot_values(accounts: Accounts, *, weeks: int | None = None, ax: Axes | None
 
 
 @documented
-def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
+def plot_drawdowns(accounts: Accounts, *, apart: bool = False, ax: Axes | None = None) -> Axes:
     """Draw the fall from the highest value so far, in percent. A ruin ends its line at -100%.
 
     Parameters
     ----------
     $accounts
+    apart
+        Give each account a row of its own, all on one scale, in place of overlaid lines.
     $ax_and_returns
 
     Raises
@@ -98,6 +103,8 @@ def plot_drawdowns(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     for name, curve in curves.items():
         days, values = curve.until_ruin()
         falls[name] = EquityCurve(days, values / np.maximum.accumulate(values) - 1)
+    if apart and len(falls) > 1:
+        return _rows(ax, falls, curves)
     entries = _lines(ax, falls, curves)
     ax.set_ylim(min(ax.get_ylim()[0], -0.01), 0)
     ax.set_ylabel("Below the peak, %")
@@ -153,12 +160,12 @@ def plot_rolling_changes(accounts: Accounts, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _curves(accounts: Accounts) -> dict[str, EquityCurve]:
+def _curves(accounts: Accounts, with_flows: bool = False) -> dict[str, EquityCurve]:
     named: Any = accounts if isinstance(accounts, Mapping) and accounts else by_name(accounts)
     curves = {}
     for name, account in named.items():
         if isinstance(account, BacktestResult):
-            curves[str(name)] = account.curve
+            curves[str(name)] = _curve_of(account, with_flows)
             continue
         values = account
         is_dated = isinstance(values, pd.Series) and isinstance(values.index, pd.DatetimeIndex)
@@ -170,7 +177,39 @@ def _curves(accounts: Accounts) -> dict[str, EquityCurve]:
         curves[str(name)] = EquityCurve(
             to_days(values.index.tz_localize(None)), values.to_numpy(float)
         )
+    results = {name: run for name, run in named.items() if isinstance(run, BacktestResult)}
+    if benchmark := benchmark_of(results):
+        curves[style.BENCHMARK + benchmark.name] = _curve_of(benchmark, with_flows)
     return curves
+
+
+def _curve_of(account: BacktestResult | Benchmark, with_flows: bool) -> EquityCurve:
+    curve = account.curve
+    return curve._replace(values=account.values.to_numpy(float)) if with_flows else curve
+
+
+def _rows(ax: Axes, falls: dict[str, EquityCurve], curves: dict[str, EquityCurve]) -> Axes:
+    """Each account's drawdowns in an inset, under its name."""
+    palette, share = style.colours(falls), 1 / len(falls)
+    deepest = min(-0.01, *(fall.values.min() for fall in falls.values()))
+    span = to_index(np.concatenate([days[[0, -1]] for days, _ in falls.values()])).to_numpy()
+    mark = float(f"{0.8 * deepest:.1g}")
+    ax.set_axis_off()
+    for place, (name, (days, depths)) in enumerate(falls.items(), 1):
+        row = style.prepared(ax.inset_axes((0, 1 - place * share, 1, 0.68 * share)))
+        dates, colour = to_index(days).to_numpy(), palette[name]
+        row.fill_between(
+            dates, depths, color=colour, linewidth=0, rasterized=len(days) > 200, alpha=0.8
+        )
+        row.update_datalim(np.column_stack([date2num(span), np.zeros(len(span))]))
+        style.as_dates(row)
+        style.as_percent(row.yaxis)
+        row.set(yticks=[mark, 0], ylim=(1.03 * min(deepest, mark), 0))
+        row.tick_params(labelbottom=place == len(falls), bottom=place == len(falls))
+        row.spines["bottom"].set_visible(place == len(falls))
+        words = f"{_title(name, curves[name])}, worst {abs(depths.min()):.1%}"
+        row.set_title(words, loc="left", fontsize="small", pad=2.5, **style.LITERAL)
+    return ax
 
 
 def _title(name: str, curve: EquityCurve) -> str:
@@ -190,7 +229,7 @@ def _lines(
             linestyle=style.DASHES.get(name, "-"),
             linewidth=0.9 if is_long else 1.4,
             marker="o" if len(days) == 1 else "",
-            zorder=1.9 if name == "equal" else 2,
+            zorder=1.9 if name == "equal" or name.startswith(style.BENCHMARK) else 2,
             gid=style.shortened(name),
         )
         entries.append((line, _title(name, curves[name])))

@@ -14,7 +14,7 @@ Point = tuple[float, float]
 
 SIDES = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (1, -1), (-1, -1), (-1, 1))
 # Rough sizes, in shares of the Axes: the true ones are unknown until the layout is done.
-LETTER, LINE, GAP = 0.014, 0.04, 0.012
+LETTER, LINE, GAP = 0.022, 0.055, 0.012
 
 
 def name_points(ax: Axes, points: Mapping[Any, Point], marks: Sequence[Point]) -> None:
@@ -36,7 +36,7 @@ def name_points(ax: Axes, points: Mapping[Any, Point], marks: Sequence[Point]) -
                     textcoords="offset points",
                     ha=("center", "left", "right")[across],
                     va=("center", "bottom", "top")[up],
-                    fontsize="x-small",
+                    fontsize="small",
                     **style.LITERAL,
                 )
                 break

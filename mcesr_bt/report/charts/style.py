@@ -30,6 +30,7 @@ SPARE_COLOURS = ("#d55e00", "#332288", "#56b4e9", "#999933", "#cc79a7")
 MARKERS = {"gmv": ("s", 7), "tp": ("o", 10), "msr": ("D", 5), "mcesr": ("*", 13)}
 DASHES = {"msr": (0, (3, 2))}
 INK, FAINT, GRID = "#30343b", "#8a8f98", "#e6e8eb"
+BENCHMARK = "Benchmark: "  # a line whose name starts so is drawn in ink
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 Entry = tuple[Any, str]  # of a legend: an artist or None, and its words
@@ -41,7 +42,8 @@ def colours(strategies: Iterable[str]) -> dict[str, str]:
     for name in sorted(set(strategies) - set(COLOURS)):
         first = zlib.crc32(repr(name).encode()) % len(SPARE_COLOURS)
         turn = SPARE_COLOURS[first:] + SPARE_COLOURS[:first]
-        chosen[name] = min(turn, key=list(chosen.values()).count)
+        spare = min(turn, key=list(chosen.values()).count)
+        chosen[name] = INK if name.startswith(BENCHMARK) else spare
     return chosen
 
 
@@ -73,7 +75,7 @@ def as_percent(axis: Axis) -> None:
 
 
 def as_dates(ax: Axes) -> None:
-    locator = AutoDateLocator(minticks=3, maxticks=6)
+    locator = AutoDateLocator(minticks=3, maxticks=5)
     formats = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%S"]
     firsts = ["", "%b %Y", *["%d %b"] * 4]  # the first month of a year, and so on
     ax.xaxis.set_major_locator(locator)
@@ -97,17 +99,23 @@ def shortened(name: object, most: int = 24) -> str:
     return text if len(text) <= most else f"{text[: most - 8]}…{text[-7:]}"
 
 
+def letters_across(ax: Axes) -> float:
+    """About how many small letters fit in a line as wide as the Axes with its labels."""
+    figure: Any = ax.figure
+    inches = ax.get_position().width * figure.bbox.width / figure.dpi
+    return 190 * inches / rcParams["font.size"]
+
+
 def legend(ax: Axes, entries: Sequence[Entry]) -> None:
     """Under the Axes, where it hides nothing, in as many columns as fit."""
     figure: Any = ax.figure
-    inches = ax.get_position().width * figure.bbox.width / figure.dpi
-    letters = 190 * inches / rcParams["font.size"]  # about as many fit in a line
-    sizes = [len(words) + 7 for _, words in entries]
+    letters = letters_across(ax)
+    sizes = [len(words) + 6 for _, words in entries]
     for rows in range(1, len(sizes) + 1):
         columns = math.ceil(len(sizes) / rows)
         if sum(max(column) for column in np.array_split(sizes, columns)) <= letters:
             break
-    drop = ScaledTranslation(0, -0.46 if ax.get_xlabel() else -0.26, figure.dpi_scale_trans)
+    drop = ScaledTranslation(0, -0.5 if ax.get_xlabel() else -0.28, figure.dpi_scale_trans)
     box = ax.legend(
         [artist or Line2D([], [], linestyle="none") for artist, _ in entries],
         ["."] * len(entries),  # matplotlib drops a label that starts with an underscore

@@ -6,23 +6,28 @@ import base64
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import matplotlib.style
 import pandas as pd
 from matplotlib.figure import Figure
 
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.data.periods import to_index
 from mcesr_bt.errors import McesrError
 from mcesr_bt.report.charts import style
-from mcesr_bt.report.charts.history import Accounts, plot_drawdowns
-from mcesr_bt.report.charts.weights import height_for, plot_weights
+from mcesr_bt.report.charts.history import plot_drawdowns
+from mcesr_bt.report.charts.weights import Scale, height_for, plot_weights
 from mcesr_bt.report.pages.layout import Chart
 
-WIDTH, HEIGHT = 5.5, 3.6  # inches: half a wide screen, and still readable on a phone
-FRONTIER_HEIGHT = 4.4  # with its long legend
+# Charts are laid out for a phone. Where they are shown larger, this rule shrinks their text.
+WIDTH, HEIGHT = 4.5, 3.2  # inches
+WIDE = "@media (min-width: 460px) { text { font-size: 7.6px !important } }"
+FRONTIER_HEIGHT = 4.3  # with its long legend
 LOOK: dict[str, Any] = {
-    "font.size": 9.5,
+    "font.size": 11,
+    **dict.fromkeys(("axes.labelsize", "xtick.labelsize", "ytick.labelsize"), "small"),
     "font.sans-serif": ["DejaVu Sans", "Verdana"],
     "path.simplify_threshold": 0.3,
     "svg.fonttype": "none",  # the browser has fonts for names in any script
@@ -48,20 +53,29 @@ def chart(
             plot(*args, ax=figure.subplots(), **keywords)
         except McesrError as error:
             return Chart(title, f"Not drawn. {error}")
-        figure.savefig(image, format="svg", dpi=170, metadata={"Date": None})
+        figure.savefig(image, format="svg", dpi=210, metadata={"Date": None})
     # Rounding the coordinates from six decimals to two saves a third of the size.
     svg = re.sub(r'<path d="[^"]*"', _rounded, image.getvalue())
+    svg = svg.replace("</style>", f"{WIDE}</style>", 1)
     address = "data:image/svg+xml;base64," + base64.b64encode(svg.encode()).decode()
     return Chart(title, caption, address)
 
 
-def drawdowns_chart(accounts: Accounts) -> Chart:
-    return chart("Drawdowns", "The fall from the highest value so far.", plot_drawdowns, accounts)
+def drawdowns_chart(accounts: Mapping[str, Any]) -> Chart:
+    caption = "The fall from the highest value so far, apart from money paid in or taken out."
+    height = max(HEIGHT, 0.3 + 0.58 * len(accounts))
+    return chart("Drawdowns", caption, plot_drawdowns, accounts, apart=True, height=height)
 
 
-def weights_chart(title: str, weights: pd.DataFrame, until: Any) -> Chart:
-    height = height_for(weights.shape[1], HEIGHT - 0.4)
-    return chart(title, "", plot_weights, weights, until=until, height=height)
+def weights_chart(
+    title: str, weights: pd.DataFrame, until: Any, scale: Scale | None = None
+) -> Chart:
+    height = height_for(weights.shape[1], HEIGHT - 0.2)
+    return chart(title, "", plot_weights, weights, until=until, scale=scale, height=height)
+
+
+def as_series(curve: EquityCurve) -> pd.Series:
+    return pd.Series(curve.values, to_index(curve.days))
 
 
 def _rounded(path: re.Match[str]) -> str:
