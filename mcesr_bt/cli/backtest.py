@@ -39,7 +39,8 @@ def backtest(
     """
     from mcesr_bt.report import write_csv
     from mcesr_bt.report.files import csv_paths
-    from mcesr_bt.report.tables import comparison_table, events_table, run_notes
+    from mcesr_bt.report.notes import run_notes
+    from mcesr_bt.report.tables import comparison_table, events_table
     from mcesr_bt.runs import compare
     from mcesr_bt.runs.backtests import COMPARED
 

@@ -2,16 +2,30 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mcesr_bt.report.tables import change, formatter, label, percent, shares
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.value_change import value_change
+from mcesr_bt.data.periods import to_days
+from mcesr_bt.report.tables import (
+    COSTS,
+    FIGURES,
+    benchmark_title,
+    change,
+    formatter,
+    label,
+    percent,
+    ruin_cell,
+    shares,
+    text_table,
+)
 
 if TYPE_CHECKING:
     from mcesr_bt.live import Statement
 
-cents, price = formatter(",.2f"), formatter(",.6g")
+cents, signed, price = map(formatter, (",.2f", "+,.2f", ",.6g"))
 
 
 def balance(statement: Statement) -> str:
@@ -34,55 +48,106 @@ def account_notes(statement: Statement) -> list[str]:
         return [balance(statement)]
     settings = statement.settings
     notes = [
+        balance(statement),
+        f"Gain since the opening: {signed(_gain(statement, statement.values))}.",
         f"{label(settings['strategy'])} on {len(settings['assets'])} assets, with the broker "
         f"{settings['broker']}. Opened on {statement.opened} at {cents(statement.values.iloc[0])}.",
-        balance(statement),
     ]
     if statement.decisions:
         date, decision = next(reversed(statement.decisions.items()))
         notes.append(f"Rebalances: {len(statement.decisions)}, last {date} ({decision['status']}).")
     if paid_in := statement.paid_in.iloc[-1]:
         notes.append(f"Paid in since the opening: {paid_in:+,.2f}, which the changes leave out.")
-    return notes
+    costs = [f"{title.lower()} {cell}" for title, cell in costs_table(statement)[""].items()]
+    return [*notes, f"To date: {', '.join(costs)}."]
+
+
+def benchmark_values(statement: Statement) -> pd.Series:
+    """What the account's money, paid in on the same dates, would be worth in its benchmark."""
+    assert statement.benchmark is not None
+    growth = statement.benchmark.reindex(statement.values.index).ffill()
+    flows = statement.paid_in.diff().fillna(statement.values.iloc[0])
+    return ((flows / growth).cumsum() * growth).clip(lower=0.0)
 
 
 def changes_table(statement: Statement) -> pd.DataFrame:
-    changes = statement.value_change
+    """The value, the gain and the time-weighted changes, beside the benchmark's."""
+    columns = {"Account": _changes(statement, statement.values, statement.growth)}
+    if statement.benchmark is not None:
+        title = benchmark_title(str(statement.settings["benchmark"]), columns)
+        columns[title] = _changes(statement, benchmark_values(statement), statement.benchmark)
+    return text_table(columns).T
+
+
+def _changes(statement: Statement, values: pd.Series, growth: pd.Series) -> dict[str, str]:
+    changes = value_change(EquityCurve(to_days(pd.DatetimeIndex(growth.index)), growth.to_numpy()))
     ruined = changes.pop("ruined", None)
-    rows = {f"After {weeks} weeks": change(figure) for weeks, figure in changes.items()}
-    rows["To date"] = change(statement.growth.iloc[-1] - 1)
-    return pd.DataFrame({"Change": rows | ({"RUINED on": str(ruined)} if ruined else {})})
+    return {
+        "Value": cents(values.iloc[-1]),
+        "Gain": signed(_gain(statement, values)),
+        "To date": change(growth.iloc[-1] - 1),
+        **{f"After {weeks} weeks": change(figure) for weeks, figure in changes.items()},
+        **ruin_cell(ruined),
+    }
+
+
+def _gain(statement: Statement, values: pd.Series) -> float:
+    return round(values.iloc[-1] - values.iloc[0] - statement.paid_in.iloc[-1], 2) + 0.0
+
+
+def costs_table(statement: Statement) -> pd.DataFrame:
+    """The commission, and each other cost that the account has had."""
+    costs = {"costs": statement.costs["commission"], **statement.costs}
+    rows = {FIGURES[key][0]: cents(costs[key]) for key in COSTS if costs[key] or key == "costs"}
+    return pd.DataFrame({"": rows})
 
 
 def holdings_table(statement: Statement) -> pd.DataFrame:
-    """Holdings against the latest targets, largest target first."""
+    """Holdings against their cost and the latest targets, largest target first."""
     targets = {name: w for name, w in statement.targets.items() if w and abs(w) >= 5e-5}
     weights, rows = statement.weights, {}
     for name in sorted({**targets, **statement.positions}, key=lambda n: -targets.get(n, 0.0)):
-        size, last = statement.positions.get(name, 0.0), statement.prices.get(name)
+        size, last = statement.positions.get(name, 0.0), statement.prices.get(name) or 0.0
+        paid, target = statement.cost_basis.get(name), targets.get(name, 0.0)
+        weight = weights.get(name) if size else 0.0
         rows[name] = {
             "Shares": shares(size),
             "Price": price(last) if size else "",
-            "Amount": cents(size * (last or 0.0)),
-            "Weight": percent(weights.get(name) if size else 0.0),
-            "Target": percent(targets.get(name, 0.0)),
+            "Amount": cents(size * last),
+            "Cost": cents(size * paid) if size and paid else "",
+            "Gain": signed(size * (last - paid) + 0.0) if size and paid else "",
+            "Weight": percent(weight),
+            "Target": percent(target),
+            "Drift": change(None if weight is None else round(weight - target, 3) + 0.0),
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Asset")
 
 
 def orders_table(statement: Statement, last: int) -> pd.DataFrame:
-    """The `last` orders, and any older ones that are still open."""
-    rows = {
-        str(order["id"]): {
-            "Date": str(order["date"]),
-            "Asset": order["asset"],
-            "Shares": shares(order["size"]),
-            "Filled": shares(order["filled"]),
-            "Status": ": ".join(filter(None, (order["status"], order["reason"]))),
+    """The `last` orders, and any older ones that are still open. A trade's parts make one row."""
+    trades: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for order in statement.orders:
+        key = order["date"], order["asset"], order["size"] > 0, order["status"], order["reason"]
+        trades.setdefault(key, []).append(order)
+    fills: dict[int, list[dict[str, Any]]] = {}
+    for fill in statement.fills:
+        fills.setdefault(fill["order_id"], []).append(fill)
+    rows = {}
+    for age, parts in zip(range(len(trades), 0, -1), trades.values(), strict=True):
+        first = parts[0]
+        if age > last and first["status"] != "open":
+            continue
+        own = [fill for part in parts for fill in fills.get(part["id"], [])]
+        filled = sum(fill["size"] for fill in own)
+        rows[str(first["id"])] = {
+            "Date": str(first["date"]),
+            "Asset": first["asset"],
+            "Shares": shares(sum(part["size"] for part in parts)),
+            "Filled": shares(sum(part["filled"] for part in parts)),
+            "Price": price(sum(f["size"] * f["price"] for f in own) / filled) if filled else "",
+            "Commission": cents(sum(fill["commission"] for fill in own)) if filled else "",
+            "Status": ": ".join(filter(None, (first["status"], first["reason"]))),
         }
-        for age, order in zip(range(len(statement.orders), 0, -1), statement.orders, strict=True)
-        if age <= last or order["status"] == "open"
-    }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Order")
 
 

@@ -2,12 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from mcesr_bt.report.tables import FIGURES, formatter, label, ruin_cell, text_table, trading_note
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.performance import performance
+from mcesr_bt.report import notes
+from mcesr_bt.report.tables import (
+    FIGURES,
+    RELATIVE,
+    TRADED,
+    benchmark_title,
+    formatter,
+    label,
+    ruin_cell,
+    text_table,
+)
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import SweepReview
@@ -22,6 +34,10 @@ HEADINGS = {
     "sharpe": "Sharpe",
     "sortino": "Sortino",
     "max_drawdown": "Drawdown",
+    "beta": "Beta",
+    "alpha": "Alpha",
+    "tracking_error": "Tracking",
+    "information_ratio": "Info. ratio",
     "turnover": "Turnover",
 }
 probability = formatter(".3f")
@@ -30,24 +46,33 @@ probability = formatter(".3f")
 def sweep_notes(review: SweepReview) -> list[str]:
     """What a reader needs in order to trust the ranking: data, dates, costs and conventions."""
     search = review.search
-    data, fixed = search.data, dict(search.settings)
-    fill, commission = fixed.pop("fill"), fixed.pop("commission")
-    fixed = {name: value for name, value in fixed.items() if name not in ("cash", "rates")}
+    data, used = search.data, search.settings
+    unsaid = (*vars(search.broker), "rates", "benchmark")
+    fixed = {name: value for name, value in used.items() if name not in unsaid}
+    over = notes.sharpe_rate(used)
+    if search.rates is not None and (over == "0%" or used.get("rates") is not None):
+        over = "the given rates"
+    has_default_interval = any(
+        strategy == "mcesr" and all((used | swept).get(key) is None for key in ("rf_max", "rates"))
+        for strategy, swept in zip(search.strategies, search.swept, strict=True)
+    )
     return [
         f"Data: {data['source']}",
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. All are scored from "
         f"{review.start}, when the last of them could trade.",
         f"Candidates: {len(search.swept)}, ranked by {search.rank_by}."
         + (f" Fixed: {describe(fixed)}." if fixed else ""),
-        trading_note(fill, commission),
-        "Growth, volatility and turnover are per year, and Sharpe ratios are over "
-        f"{'0%' if search.rates is None else 'the given rates'}. Fallbacks are the rebalances "
-        "that departed from the rule.",
+        notes.trading_note(used),
+        *notes.flow_notes(used),
+        *([notes.benchmark_note(search.index.name)] if search.index else []),
+        f"Growth, volatility and turnover are per year, and Sharpe ratios are over {over}. "
+        "Fallbacks are the rebalances that departed from the rule.",
+        *([notes.default_interval_note()] if has_default_interval else []),
     ]
 
 
 def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = None) -> pd.DataFrame:
-    """The best `top` of the runs that did not fail, and under them equal weight."""
+    """The best `top` of the runs that did not fail, then equal weight and the benchmark."""
     search = review.search
     names = swept_names(search)
     rows = {
@@ -55,15 +80,23 @@ def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = No
         for rank, row in table[table["error"].isna()].iloc[:top].to_dict("index").items()
     }
     rows["Equal"] = {}, review.benchmark
-    shown = [key for key in HEADINGS if key != "sortino" or key == search.rank_by]
+    hidden = {"sortino", *(() if search.index else RELATIVE)} - {search.rank_by}
+    shown = [key for key in HEADINGS if key not in hidden]
     cells = {
         title: {name: _text(name, swept[name]) if name in swept else "" for name in names}
-        | {HEADINGS[key]: FIGURES[key][1](figures[key]) for key in shown}
+        | _cells(figures, shown)
         | {"Fallbacks": f"{figures['fallbacks']}/{figures['rebalances']}"}
         | ruin_cell(figures["ruined"])
         for title, (swept, figures) in rows.items()
     }
+    if index := search.index:
+        own = [key for key in shown if key not in TRADED]
+        cells[benchmark_title(index.name, cells)] = _cells(index.summary, own)
     return text_table(cells).rename_axis("Rank")
+
+
+def _cells(figures: Mapping[Any, Any], keys: Iterable[str]) -> dict[str, str]:
+    return {HEADINGS[key]: FIGURES[key][1](figures[key]) for key in keys}
 
 
 def failure_notes(review: SweepReview) -> list[str]:
@@ -88,10 +121,14 @@ def walk_forward_table(review: SweepReview) -> pd.DataFrame:
         "Winner, in hindsight": walk.winner,
         "Equal": walk.benchmark,
     }
+    if index := review.search.index:
+        days, values = index.curve
+        kept = days >= walk.stats["start"].toordinal()
+        figures = performance(EquityCurve(days[kept], values[kept]), (), review.search.rates)
+        accounts[benchmark_title(index.name, accounts)] = figures
+    shown = [key for key in HEADINGS if key in walk.stats]
     cells = {
-        name: {HEADINGS[key]: FIGURES[key][1](stats[key]) for key in HEADINGS if key in stats}
-        | ruin_cell(stats["ruined"])
-        for name, stats in accounts.items()
+        name: _cells(stats, shown) | ruin_cell(stats["ruined"]) for name, stats in accounts.items()
     }
     return text_table(cells).rename_axis(f"From {walk.stats['start']}")
 
@@ -99,23 +136,23 @@ def walk_forward_table(review: SweepReview) -> pd.DataFrame:
 def review_notes(review: SweepReview) -> list[str]:
     """The two checks, and the verdict."""
     walk = review.walk_forward
-    notes = [
+    lines = [
         f"Winner: {describe(review.winner) or 'the only candidate'}.",
         f"Deflated Sharpe ratio, as the best of {review.trials}: "
         f"{probability(review.deflated_sharpe)} that it is truly above 0, and "
         f"{probability(review.deflated_lead)} that it is above equal weight's.",
     ]
     if walk is None:
-        notes.append("Walk-forward: the dates are too few to choose on some and score on others.")
+        lines.append("Walk-forward: the dates are too few to choose on some and score on others.")
     else:
         switches = int((walk.choices["rank"].diff().iloc[1:] != 0).sum())
-        notes.append(
+        lines.append(
             f"Walk-forward, choosing {walk.every} on the past alone: {probability(walk.confidence)}"
             f" that it is above equal weight's. It switched at {switches} of "
             f"{len(walk.choices) - 1} chances, and paid {walk.choices['cost'].sum():,.0f} to enter "
             "and switch."
         )
-    return [*notes, "Each figure is a confidence from 0 to 1, and 0.95 passes.", review.verdict]
+    return [*lines, "Each figure is a confidence from 0 to 1, and 0.95 passes.", review.verdict]
 
 
 def swept_names(search: Search) -> list[str]:

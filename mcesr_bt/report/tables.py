@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mcesr_bt.live.account.orders import shares
 from mcesr_bt.strategies import BUILT_IN
-from mcesr_bt.trading.params import LIMITS
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import BacktestResult
+    from mcesr_bt.runs.benchmark import Benchmark
 
 FILLS = {"next": "on the bar after the decision", "close": "at the decision's close"}
 
@@ -30,17 +29,37 @@ def formatter(spec: str) -> Callable[[Any], str]:
 change, percent, ratio, money = map(formatter, ("+.1%", ".1%", ".2f", ",.0f"))
 
 FIGURES = {
+    "final_value": ("Final value", money),
+    "paid_in": ("Paid in, net", money),
+    "total_return": ("Total return", formatter("+,.1%")),
     "change_25w": ("After 25 weeks", change),
     "change_50w": ("After 50 weeks", change),
     "change_75w": ("After 75 weeks", change),
     "growth_rate": ("Growth a year", change),
+    "money_weighted_return": ("Money-weighted, a year", change),
     "volatility": ("Volatility", percent),
     "sharpe": ("Sharpe ratio", ratio),
     "sortino": ("Sortino ratio", ratio),
     "max_drawdown": ("Worst drawdown", percent),
+    "beta": ("Beta", ratio),
+    "alpha": ("Alpha a year", change),
+    "tracking_error": ("Tracking error", percent),
+    "information_ratio": ("Information ratio", ratio),
+    "largest_weight": ("Largest weight", percent),
+    "effective_assets": ("Effective assets", formatter(".1f")),
+    "concentrated": ("Over half in one asset", formatter(".0%")),
     "turnover": ("Turnover a year", formatter(".0%")),
     "costs": ("Commission paid", money),
+    "slippage": ("Slippage", money),
+    "borrow_fees": ("Borrowing fees", money),
+    "delisting_loss": ("Lost to delistings", money),
+    "interest": ("Interest earned", money),
 }
+COSTS = ("costs", "slippage", "borrow_fees", "delisting_loss", "interest")
+FLOWS = ("paid_in", "money_weighted_return")
+RELATIVE = ("beta", "alpha", "tracking_error", "information_ratio")
+# A benchmark has none of these.
+TRADED = (*COSTS, *RELATIVE, "largest_weight", "effective_assets", "concentrated", "turnover")
 
 
 def text_table(rows: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:
@@ -53,14 +72,38 @@ def ruin_cell(ruined: object) -> dict[str, str]:
     return {"RUINED on": str(ruined)} if ruined else {}
 
 
+def benchmark_of(results: Mapping[str, BacktestResult]) -> Benchmark | None:
+    """The first of the runs' benchmarks. Those of one comparison are all the same."""
+    return next((run.benchmark for run in results.values() if run.benchmark), None)
+
+
+def benchmark_title(name: str, taken: Collection[str] = ()) -> str:
+    """Short enough to head a column, and unlike the titles that are `taken`."""
+    title = name if len(name) <= 14 else f"{name[:13]}…"
+    return f"{title} (benchmark)" if title in taken else title
+
+
 def comparison_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
-    """A row per figure and a column per strategy."""
-    columns = {}
-    for name, result in results.items():
-        summary = result.summary
-        column = {title: show(summary[key]) for key, (title, show) in FIGURES.items()}
-        columns[label(name)] = column | ruin_cell(result.ruined)
-    return text_table(columns).T
+    """A row per figure that applies, and a column per strategy and for the benchmark."""
+    summaries = {label(name): run.summary for name, run in results.items()}
+    columns = dict(summaries)
+    if benchmark := benchmark_of(results):
+        columns[benchmark_title(benchmark.name, summaries)] = benchmark.summary
+    has_flows = any(s["paid_in"] or s["money_weighted_return"] for s in summaries.values())
+    hidden = {key for key in COSTS if not any(s[key] for s in summaries.values())}
+    hidden |= {*(() if has_flows else FLOWS), *(() if benchmark else RELATIVE)}
+    rows = {
+        title: {
+            name: show(figures[key]) if name in summaries or key not in TRADED else ""
+            for name, figures in columns.items()
+        }
+        for key, (title, show) in FIGURES.items()
+        if key not in hidden
+    }
+    for key, title in (("ran_out", "Money ran out"), ("ruined", "RUINED on")):
+        if any(figures[key] for figures in columns.values()):
+            rows[title] = {name: str(figures[key] or "") for name, figures in columns.items()}
+    return text_table(rows)
 
 
 def events_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
@@ -73,53 +116,14 @@ def events_table(results: Mapping[str, BacktestResult]) -> pd.DataFrame:
     return pd.DataFrame(counts, rows).fillna(0).astype(int).astype(str)
 
 
-def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
-    """What a reader needs in order to trust the comparison: data, dates, costs and conventions."""
-    first = next(iter(results.values()))
-    data = first.data
-    used = {key: value for result in results.values() for key, value in result.settings.items()}
-    often = used["rebalance"]
-    if not isinstance(often, str):
-        often = f"every {often} bars" if isinstance(often, Real) else f"on {len(often)} given dates"
-    often = f"at each {often}" if often.endswith("-end") else often
-    end = f" To {first.stats['end']}." if first.stats["end"] < data["last"] else ""
-    return [
-        f"Data: {data['source']}",
-        f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
-        f"Scored from {first.start}, the first decision.{end}",
-        f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
-        f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
-        trading_note(used["fill"], used["commission"]),
-        "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
-        _rates_note(used, results),
-    ]
-
-
-def trading_note(fill: str, commission: float) -> str:
-    costs = f"{100 * commission:g}% commission" if commission else "no commission"
-    return f"Trades fill {FILLS[fill]} (fill={fill}), with {costs}."
-
-
-def _limits_note(used: dict[str, Any]) -> str:
-    limits = [
-        f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
-        for name in ("universe", *LIMITS, "lot_size")
-        if used[name] is not None and name != "allow_short"
-    ]
-    return f" Limits: {', '.join(limits)}." if limits else ""
-
-
-def _rates_note(used: dict[str, Any], results: Mapping[str, BacktestResult]) -> str:
-    if used["rates"] is not None:
-        return "Rates: the given series, for MSR, MCESR and the Sharpe and Sortino ratios."
-    parts = []
-    if "rf" in used:
-        twin = ", which makes it TP" if used["rf"] == 0 and "tp" in results else ""
-        parts.append(f"MSR at {100 * used['rf']:g}%{twin}")
-    if "rf_min" in used:
-        high = "the GMV mean" if used["rf_max"] is None else f"{100 * used['rf_max']:g}%"
-        parts.append(f"MCESR from {100 * used['rf_min']:g}% to {high}")
-    return f"Rates: {'; '.join([*parts, 'Sharpe and Sortino ratios over 0%'])}."
+def weights_table(weights: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """A column of weights per strategy: the assets that any holds, largest first, then cash."""
+    table = pd.DataFrame(dict(weights)).fillna(0.0)
+    cash = (1 - table.sum()).to_frame("(cash)").T
+    order = table.abs().sum(axis=1).round(6).sort_values(ascending=False, kind="stable").index
+    table = pd.concat([table.loc[order], cash])
+    cells = table.apply(lambda column: column.map(percent)).where(table.abs() >= 5e-4, "")
+    return cells[(cells != "").any(axis=1)].rename_axis("Asset")
 
 
 def targets_table(decision: dict[str, Any]) -> pd.DataFrame:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from mcesr_bt.live import Statement
 from mcesr_bt.report import account as text
-from mcesr_bt.report.charts.history import plot_drawdowns, plot_values
+from mcesr_bt.report.charts.history import plot_values
+from mcesr_bt.report.charts.style import BENCHMARK
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import chart, weights_chart
+from mcesr_bt.report.pages.drawing import chart, drawdowns_chart, weights_chart
 from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
 
 RECENT = 10  # orders in sight, besides the open ones
@@ -25,12 +26,14 @@ def page(statement: Statement, log: list[str]) -> Page:
     if statement.opened:
         state.insert(0, Table(text.changes_table(statement)))
         if len(holdings := text.holdings_table(statement)):
-            state.append(Table(holdings))
+            key = "Cost is what the shares were bought for. Drift is the weight less the target."
+            sections.append(Section("Holdings", [Table(holdings), Notes([key])]))
         sections.append(Section("Charts", _charts(statement, name)))
-    if count := len(statement.orders):
-        everything = Fold(f"All {count} orders", Table(text.orders_table(statement, count)))
+    if count := len(orders := text.orders_table(statement, len(statement.orders))):
+        everything = [Fold(f"All {count} orders", Table(orders))] if count > RECENT else []
         recent = Table(text.orders_table(statement, RECENT))
-        sections.append(Section("Orders", [recent, *([everything] if count > RECENT else [])]))
+        costs = Table(text.costs_table(statement), "Costs to date")
+        sections.append(Section("Orders and costs", [recent, *everything, costs]))
     sections += [
         records.warnings_section([*records.log_folds(log), *records.event_folds(events)]),
         Section("Settings and data", _settings(statement, name)),
@@ -49,16 +52,13 @@ def _settings(statement: Statement, name: str) -> list[Table]:
 
 
 def _charts(statement: Statement, name: str) -> list[Chart]:
+    values, growth = {name: statement.values}, {name: statement.growth}
+    if statement.benchmark is not None:
+        title = f"{BENCHMARK}{statement.settings['benchmark']}"
+        values[title], growth[title] = text.benchmark_values(statement), statement.benchmark
     charts = [
-        chart(
-            "Value", "With any money paid in or taken out.", plot_values, {name: statement.values}
-        ),
-        chart(
-            "Drawdowns",
-            "The fall from the highest value so far, apart from money paid in or taken out.",
-            plot_drawdowns,
-            {name: statement.growth},
-        ),
+        chart("Value", "With any money paid in or taken out.", plot_values, values),
+        drawdowns_chart(growth),
     ]
     if statement.decisions:
         rows = [decision["weights"] for decision in statement.decisions.values()]

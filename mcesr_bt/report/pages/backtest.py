@@ -10,11 +10,27 @@ from mcesr_bt.errors import McesrError
 from mcesr_bt.report.charts.efficiency import plot_cross_efficiency
 from mcesr_bt.report.charts.frontier import FOUR, plot_frontier
 from mcesr_bt.report.charts.history import plot_rolling_changes, plot_values
+from mcesr_bt.report.charts.style import BENCHMARK
+from mcesr_bt.report.charts.weights import shared_scale
 from mcesr_bt.report.estimates import charted_run, last_estimates
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import FRONTIER_HEIGHT, chart, drawdowns_chart, weights_chart
-from mcesr_bt.report.pages.layout import Chart, Notes, Page, Section, Table
-from mcesr_bt.report.tables import comparison_table, events_table, label
+from mcesr_bt.report.pages.drawing import (
+    FRONTIER_HEIGHT,
+    as_series,
+    chart,
+    drawdowns_chart,
+    weights_chart,
+)
+from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
+from mcesr_bt.report.pages.returns import drawdowns_section, returns_section
+from mcesr_bt.report.tables import (
+    benchmark_of,
+    benchmark_title,
+    comparison_table,
+    events_table,
+    label,
+    weights_table,
+)
 from mcesr_bt.runs import BacktestResult
 
 Runs = Mapping[str, BacktestResult]
@@ -24,9 +40,16 @@ def page(results: Runs, log: list[str]) -> Page:
     runs = {label(name): run for name, run in results.items()}
     events = {name: run.events for name, run in runs.items()}
     alert = records.alert(events, log, {name: run.ruined for name, run in runs.items()})
-    weights = [
-        weights_chart(n, run.weights, run.ruined or run.stats["end"]) for n, run in runs.items()
+    ran_out = [
+        f"{n} ran out of money on {r.stats['ran_out']}."
+        for n, r in runs.items()
+        if r.stats["ran_out"]
     ]
+    alert = Notes([*ran_out, *alert.lines], alert=True)
+    curves, title = {name: run.curve for name, run in runs.items()}, None
+    if benchmark := benchmark_of(results):
+        title = benchmark_title(benchmark.name, curves)
+        curves[title] = benchmark.curve
     warnings = [*records.log_folds(log), *records.event_folds(events)]
     first = next(iter(results.values()))
     sources = {str(run.data): records.data_table(run.data) for run in runs.values()}
@@ -39,8 +62,11 @@ def page(results: Runs, log: list[str]) -> Page:
                 "Results", [Table(comparison_table(results)), records.conventions(results), alert]
             ),
             Section("Performance", _history(results)),
+            returns_section(curves, title),
+            drawdowns_section(curves),
+            Section("Latest weights", _latest_weights(runs)),
+            Section("Target weights", _weight_charts(runs)),
             Section("The last window", _last_window(results)),
-            Section("Target weights", weights),
             records.warnings_section([Table(events_table(results)), *warnings]),
             Section("Settings and data", [settings, *sources.values()]),
         ],
@@ -52,17 +78,45 @@ def _history(results: Runs) -> list[Chart]:
         "From every start date. The box holds the middle half, the whiskers reach from 5% to 95%, "
         "and the dot is the worst."
     )
+    growth = {name: as_series(run.curve) for name, run in results.items()}
+    if benchmark := benchmark_of(results):
+        growth[BENCHMARK + benchmark.name] = as_series(benchmark.curve)
+    values = [chart("Value", "From the first decision, after costs.", plot_values, results)]
+    if any(run.stats["paid_in"] for run in results.values()):
+        caption = "What the starting money alone has become, without money paid in or taken out."
+        values.append(chart("Time-weighted value", caption, plot_values, growth))
     return [
-        chart("Value", "From the first decision, after commission.", plot_values, results),
+        *values,
         chart(
             f"The first {WEEKS[-1]} weeks",
             "The paper's horizons, up close. They follow from one start date alone.",
             plot_values,
-            results,
+            growth,
             weeks=WEEKS[-1],
         ),
-        drawdowns_chart(results),
+        drawdowns_chart(growth),
         chart("Rolling changes", spread, plot_rolling_changes, results),
+    ]
+
+
+def _latest_weights(runs: Runs) -> list[Table | Fold]:
+    solvent = {
+        name: run for name, run in runs.items() if not run.ruined and run.values.iloc[-1] > 0
+    }
+    targets = {name: run.weights.iloc[-1] for name, run in runs.items() if len(run.weights)}
+    held = {name: run.holdings.iloc[-1] / run.values.iloc[-1] for name, run in solvent.items()}
+    blocks: list[Table | Fold] = [Table(weights_table(targets), "Targets of the last decision")]
+    if held:
+        blocks.append(Fold("Held at the end, after prices moved", Table(weights_table(held))))
+    return blocks
+
+
+def _weight_charts(runs: Runs) -> list[Chart]:
+    tables = {name: run.weights for name, run in runs.items()}
+    scale = shared_scale(tables.values())
+    return [
+        weights_chart(name, tables[name], run.ruined or run.stats["end"], scale)
+        for name, run in runs.items()
     ]
 
 

@@ -15,11 +15,15 @@ from mcesr_bt.version import __version__
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text. With `prose` they are left-aligned and may wrap, unlike figures."""
+    """Cells of text. With `prose` they are left-aligned and may wrap, unlike figures.
+
+    `shades` has a level for each cell, from -3 for a deep loss to 3 for a large gain.
+    """
 
     cells: pd.DataFrame
     title: str = ""
     prose: bool = False
+    shades: Sequence[Sequence[int]] = ()
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,15 @@ from typing import Any
 
 import pandas as pd
 
+from mcesr_bt.report.notes import run_notes
 from mcesr_bt.report.pages.layout import Fold, Notes, Section, Table
-from mcesr_bt.report.tables import run_notes
 from mcesr_bt.runs import BacktestResult
 from mcesr_bt.trading.event_log import ROUTINE
 
 WARNINGS = "Warnings and fallbacks"
 FEW = 5  # a table of so many rows starts expanded
+NEEDS = {"contribution_every": "contribution"}  # the setting without which another is idle
+OFF_AT_ZERO = {"slippage", "min_commission", "borrow_fee", "cash_rate", "contribution", *NEEDS}
 
 Events = Mapping[str, Iterable[Mapping[str, Any]]]  # by the name of their owner
 Rows = dict[tuple[str, str], Counter[str]]  # the owners that had an event, by its date and message
@@ -84,18 +86,27 @@ def _tally(kind: str, rows: Rows, owners: Iterable[str]) -> str:
 
 
 def settings_table(settings: Mapping[str, Mapping[str, Any]]) -> Table:
-    """Each owner's settings, under their names in Python. One that all share is given once."""
+    """Each owner's settings, under their names in Python. One that all share is given once.
+
+    Those that are not set, or have no effect, are left out.
+    """
     rows = {}
     for key in dict.fromkeys(key for own in settings.values() for key in own):
         owners: dict[str, list[str]] = {}
         for name, own in settings.items():
-            if key in own:
+            if _is_set(key, own):
                 owners.setdefault(worded(own[key]), []).append(name)
         rows[key] = "; ".join(
             text if len(names) == len(settings) else f"{text} ({', '.join(names)})"
             for text, names in owners.items()
         )
-    return facts("Settings", rows)
+    return facts("Settings", {key: text for key, text in rows.items() if text})
+
+
+def _is_set(key: str, settings: Mapping[str, Any]) -> bool:
+    value = settings.get(NEEDS.get(key, key))
+    is_off = key in OFF_AT_ZERO and isinstance(value, (int, float)) and not value
+    return key in settings and value is not None and not is_off
 
 
 def data_table(data: Mapping[str, Any]) -> Table:

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from mcesr_bt.data.periods import to_index
 from mcesr_bt.report import sweep as text
 from mcesr_bt.report.charts.heat_map import MOST_ROWS, plot_sweep, sides
 from mcesr_bt.report.charts.history import plot_values
+from mcesr_bt.report.charts.style import BENCHMARK
 from mcesr_bt.report.pages import records
-from mcesr_bt.report.pages.drawing import HEIGHT, chart, drawdowns_chart
+from mcesr_bt.report.pages.drawing import HEIGHT, as_series, chart, drawdowns_chart
 from mcesr_bt.report.pages.layout import Chart, Fold, Notes, Page, Section, Table
 from mcesr_bt.report.tables import FIGURES
 from mcesr_bt.runs import SweepReview
@@ -24,9 +24,9 @@ TOP = 15  # rows shown before the full table is expanded
 def page(review: SweepReview, log: list[str]) -> Page:
     search = review.search
     table, scored = search.table(), len(search.scores)
-    ranking: list[Any] = [Table(text.ranking_table(table, review, TOP))]
+    ranking: list[Any] = [_ranking(table, review, TOP)]
     if scored > TOP:
-        ranking.append(Fold(f"All {scored} runs", Table(text.ranking_table(table, review))))
+        ranking.append(Fold(f"All {scored} runs", _ranking(table, review)))
     *checks, verdict = text.review_notes(review)
     failed = len(search.outcomes) - scored
     alerts = [verdict, *([f"{failed} of {len(table)} runs FAILED; see below."] if failed else [])]
@@ -45,6 +45,12 @@ def page(review: SweepReview, log: list[str]) -> Page:
     )
 
 
+def _ranking(table: pd.DataFrame, review: SweepReview, top: int | None = None) -> Table:
+    """The ranked figure comes first, so that a phone shows it however many params there are."""
+    cells, ranked = text.ranking_table(table, review, top), text.HEADINGS[review.search.rank_by]
+    return Table(cells[[ranked, *cells.columns.drop(ranked)]])
+
+
 def _heat_maps(table: pd.DataFrame, search: Search) -> list[Chart]:
     (_, rows, _), _ = sides(search)
     height = max(HEIGHT, 1.2 + 0.17 * min(len(rows), MOST_ROWS))
@@ -59,10 +65,19 @@ def _heat_maps(table: pd.DataFrame, search: Search) -> list[Chart]:
 def _histories(review: SweepReview) -> list[Chart]:
     search, walk = review.search, review.walk_forward
     assert isinstance(search.benchmark, Score)
-    equal = pd.Series(search.benchmark.curve.values, to_index(search.benchmark.curve.days))
-    accounts = {"Winner, in hindsight": review.values[1], "equal": equal}
+    accounts = {
+        "Winner, in hindsight": review.values[1],
+        "equal": as_series(search.benchmark.curve),
+    }
+    if search.index:
+        accounts[BENCHMARK + search.index.name] = as_series(search.index.curve)
+    flows = (
+        " Money paid in or taken out is left out." if search.settings.get("contribution") else ""
+    )
     charts = [
-        chart("Value", f"The winner is {text.describe(review.winner)}.", plot_values, accounts),
+        chart(
+            "Value", f"The winner is {text.describe(review.winner)}.{flows}", plot_values, accounts
+        ),
         drawdowns_chart(accounts),
     ]
     if walk is not None:

@@ -1,0 +1,135 @@
+"""What a reader needs in order to trust a table: data, dates, costs, flows and rates."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from mcesr_bt.report.tables import FILLS, benchmark_of, label
+from mcesr_bt.trading.params import LIMITS
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs import BacktestResult
+
+Settings = Mapping[str, Any]
+
+
+def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
+    first = next(iter(results.values()))
+    data = first.data
+    used = {key: value for result in results.values() for key, value in result.settings.items()}
+    often = used["rebalance"]
+    if not isinstance(often, str):
+        often = f"every {often} bars" if isinstance(often, Real) else f"on {len(often)} given dates"
+    often = f"at each {often}" if often.endswith("-end") else often
+    end = f" To {first.stats['end']}." if first.stats["end"] < data["last"] else ""
+    benchmark = benchmark_of(results)
+    return [
+        f"Data: {data['source']}",
+        f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
+        f"Scored from {first.start}, the first decision.{end}",
+        f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
+        f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
+        trading_note(used),
+        *flow_notes(used),
+        *([benchmark_note(benchmark.name)] if benchmark else []),
+        "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
+        "Largest weight and effective assets (1 over the sum of squared weights) are medians "
+        "over the decisions. Over half in one asset is a share of the decisions.",
+        _rates_note(used, results),
+        *_interval_notes(results),
+    ]
+
+
+def trading_note(used: Settings) -> str:
+    """When trades fill, what they cost, and what cash earns."""
+    costs = f"{_exact(used['commission'])} commission" if used["commission"] else "no commission"
+    if least := used.get("min_commission"):
+        rate = f"{costs}, at least" if used["commission"] else "a commission of"
+        costs = f"{rate} {least:,g} a trade"
+    if slippage := used.get("slippage"):
+        costs += f"{',' if least else ''} and {_exact(slippage)} slippage"
+    parts = [f"Trades fill {FILLS[used['fill']]} (fill={used['fill']}), with {costs}."]
+    if fee := used.get("borrow_fee"):
+        parts.append(f"Shorts cost {_exact(fee)} a year.")
+    elif used.get("allow_short"):
+        parts.append("Shorts pay no borrowing fee.")
+    earned = _cash_rate(used)
+    parts.append(f"Cash earns {earned or 'nothing'}.")
+    if (ended := used.get("delisting_return")) is not None:
+        parts.append(f"An asset that ends becomes cash at {_exact(1 + ended)} of its last price.")
+    return " ".join(parts)
+
+
+def flow_notes(used: Settings) -> list[str]:
+    if not (amount := used.get("contribution")):
+        return []
+    way = "paid in" if amount > 0 else "taken out"
+    return [
+        f"{abs(amount):,.12g} is {way} {used['contribution_every']}. That is no gain or loss: "
+        "returns are time-weighted, unless they are called money-weighted."
+    ]
+
+
+def benchmark_note(name: str) -> str:
+    return f"Benchmark: {name}, held over the same dates with the same money, at no cost."
+
+
+def sharpe_rate(used: Settings) -> str:
+    """What the ratios are measured over, if `rates` is not given."""
+    return "the cash rate" if _cash_rate(used) else "0%"
+
+
+def default_interval_note(whose: str = "MCESR") -> str:
+    return f"{whose}'s default interval reaches the GMV mean, often far above any risk-free rate."
+
+
+def _exact(share: float) -> str:
+    return f"{100 * share:g}%"
+
+
+def _cash_rate(used: Settings) -> str:
+    rate = used.get("cash_rate")
+    if rate is None or isinstance(rate, (int, float)):
+        return f"{_exact(rate)} a year" if rate else ""
+    return "the given series of rates"
+
+
+def _limits_note(used: Settings) -> str:
+    limits = [
+        f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
+        for name in ("universe", *LIMITS, "lot_size")
+        if used[name] is not None and name != "allow_short"
+    ]
+    return f" Limits: {', '.join(limits)}." if limits else ""
+
+
+def _rates_note(used: Settings, results: Mapping[str, BacktestResult]) -> str:
+    if used["rates"] is not None:
+        return "Rates: the given series, for MSR, MCESR and the Sharpe and Sortino ratios."
+    parts = []
+    if "rf" in used:
+        twin = ", which makes it TP" if used["rf"] == 0 and "tp" in results else ""
+        parts.append(f"MSR at {_exact(used['rf'])}{twin}")
+    if "rf_min" in used:
+        high = "the GMV mean" if used["rf_max"] is None else _exact(used["rf_max"])
+        parts.append(f"MCESR from {_exact(used['rf_min'])} to {high}")
+    return f"Rates: {'; '.join([*parts, f'Sharpe and Sortino ratios over {sharpe_rate(used)}'])}."
+
+
+def _interval_notes(results: Mapping[str, BacktestResult]) -> list[str]:
+    """The rate that each run with an interval chose."""
+    notes = []
+    for name, run in results.items():
+        if "rf_max" not in run.settings:
+            continue
+        rates = [d["rate"] for d in run.rebalances.values() if d.get("rate") is not None]
+        chosen = f"median chosen rate was {statistics.median(rates):.1%} a year." if rates else ""
+        if run.settings["rf_max"] is None and run.settings["rates"] is None:
+            its = f" Its {chosen}" if chosen else ""
+            notes.append(f"{default_interval_note(label(name))}{its} Set rf_max to narrow it.")
+        elif chosen:
+            notes.append(f"{label(name)}'s {chosen}")
+    return notes
