@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from mcesr_bt.cli import main
 
 NAMES = ["<b>", "A$B_$", "[red]", "=1+1", "贵州茅台", "_hidden"]
+INDEX = "<i>$x$"  # a benchmark's name
 
 
 def axes():

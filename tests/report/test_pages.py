@@ -5,8 +5,6 @@ import pickle
 import re
 
 import matplotlib
-import numpy as np
-import pandas as pd
 import pytest
 
 import mcesr_bt
@@ -16,7 +14,7 @@ from mcesr_bt.report.tables import label
 from mcesr_bt.runs.replication import industries
 from tests.live.accounts import run_day
 from tests.markets import ragged_prices, random_prices
-from tests.report.reading import Html, cli
+from tests.report.reading import Html
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +36,7 @@ def test_the_comparison_comes_first_and_then_every_chart(troubled, path):
     assert ["Sharpe ratio", *(f"{r.stats['sharpe']:.2f}" for r in troubled.values())] in page.rows
     assert [title for title, _ in page.charts] == [
         *("Value", "The first 75 weeks", "Drawdowns", "Rolling changes"),
-        *("Efficient frontier", "Cross-efficiency", "TP", "Equal"),
+        *("TP", "Equal", "Efficient frontier", "Cross-efficiency"),
     ]
     assert "Equal" in page.chart("Efficient frontier")
     for row in (["rebalance", "7"], ["fallback", "gmv (TP)"], ["5 assets", "A, B, C, D, E"]):
@@ -117,15 +115,9 @@ def test_the_log_is_recorded_without_being_silenced(caplog, weekly):
     assert "B moved" in caplog.text
 
 
-def test_the_replication_page(tmp_path):
-    rng = np.random.default_rng(0)
-    dates = pd.period_range("1962-12", "2014-07", freq="M").to_timestamp(how="end").normalize()
-    noise = rng.normal(0, 0.04, (len(dates), 10))
-    returns = noise - noise[1:601].mean(axis=0) + np.linspace(0.010, 0.012, 10)
-    prices = pd.DataFrame(100 * (1 + returns).cumprod(axis=0), dates, industries.ASSETS)
-    prices.to_csv(tmp_path / "ten.csv", index_label="date")
-    printed = cli("replicate", tmp_path / "ten.csv", "--report", tmp_path / "out.html").stdout
-    page = Html(tmp_path / "out.html")
+def test_the_replication_page(replication_page):
+    path, printed = replication_page
+    page = Html(path)
     name, rate, *others = page.tables[0][4]
     assert name == "MCESR"
     assert rate.endswith("(0.57103)")
@@ -146,7 +138,7 @@ def test_the_account_page_from_before_the_opening_on(tmp_path):
         statement = run_day(broker, prices, day, weights={"<b>": 0.6, "A$B_$": 0.4})
         page = Html(write_report(statement, tmp_path / "a.html"))
         assert len(page.charts) == 3
-    assert page.tables[0][-1] == ["To date", f"{statement.value / 1e4 - 1:+.1%}"]
+    assert page.tables[0][3] == ["To date", f"{statement.value / 1e4 - 1:+.1%}"]
     assert page.tables[1][1][:2] == ["<b>", f"{statement.positions['<b>']:g}"]
     assert statement.events
     assert all([str(event["date"]), event["message"]] in page.rows for event in statement.events)
