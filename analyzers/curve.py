@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcesr_bt.data.periods import Days
+from mcesr_bt.data.periods import Days, periods_per_year
 from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.rates import Rates
 
+DUST = 1e-14  # the spread of returns that are equal but for rounding
 NO_UNITS = 1e-9  # of the one at the start: all has been taken out
 
 
@@ -28,6 +30,15 @@ class EquityCurve(NamedTuple):
         """The curve up to its first value of 0 or less, set to 0. Later returns have no meaning."""
         count = np.count_nonzero(np.logical_and.accumulate(self.values > 0)) + 1
         return EquityCurve(self.days[:count], np.maximum(self.values[:count], 0.0))
+
+
+def excess_returns(curve: EquityCurve, rates: Rates | None) -> Array:
+    """Each bar's return, less its share of the annual rate known when it began."""
+    days, values = curve.until_ruin()
+    returns = values[1:] / values[:-1] - 1
+    return (
+        returns if rates is None else returns - rates.known_on(days[:-1]) / periods_per_year(days)
+    )
 
 
 def unit_prices(values: Array, before: Array, after: Array) -> tuple[Array, Array]:

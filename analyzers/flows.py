@@ -29,9 +29,9 @@ class Flows:
         broker = self._broker
         if not self._is_simulated:
             return
-        added = (broker.fundshares - self._shares) * self._share_price
+        added = (self._added_shares() - self._shares) * self._share_price
         added = self._queued if math.isnan(added) else added  # a NaN close spoils fund shares
-        self._before += added
+        self._before += added if abs(added) > 1e-9 * abs(self._shares * self._share_price) else 0.0
         # If a timer or a notice has set the cash, what it was follows from the fills.
         was_set = broker.startingcash != self._starting_cash
         self._cash = self._cash + added if was_set else broker.getcash()
@@ -53,9 +53,12 @@ class Flows:
         """This bar is not recorded, so all its money comes before the next one's moves."""
         self._before = sum(self.take())
 
+    def _added_shares(self) -> float:
+        return self._broker.fundshares - getattr(self._broker, "paid_in_shares", 0.0)
+
     def _look(self) -> None:
         broker = self._broker
         self._cash = broker.getcash() if self._is_simulated else 0.0
         if self._is_simulated:
-            self._shares, self._share_price = broker.fundshares, broker.fundvalue
+            self._shares, self._share_price = self._added_shares(), broker.fundvalue
             self._queued, self._starting_cash = sum(broker._cash_addition), broker.startingcash

@@ -9,17 +9,21 @@ from typing import NamedTuple
 
 import backtrader as bt
 import numpy as np
+import pandas as pd
 
-from mcesr_bt.analyzers.curve import EquityCurve, unit_prices
+from mcesr_bt.analyzers.curve import NO_UNITS, EquityCurve, unit_prices
 from mcesr_bt.analyzers.flows import Flows
 from mcesr_bt.analyzers.frozen import FrozenSpells
-from mcesr_bt.data.periods import periods_of
-from mcesr_bt.errors import listing
+from mcesr_bt.data.periods import periods_of, to_index
+from mcesr_bt.errors import check_choice, listing
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.market import Market
+
+# In money. Only our simulated brokers report these; interest is earned.
+COSTS = ("slippage", "borrow_fees", "interest", "delisting_loss")
 
 
 class Fill(NamedTuple):
@@ -40,6 +44,7 @@ class Row:
     paid_before: float = 0.0
     paid_after: float = 0.0
     late_fills: float = 0.0  # what fills at its close, reported a bar later, did to the value
+    costs: dict[str, float] | None = None  # the broker's totals so far
 
 
 class Record(NamedTuple):
@@ -48,6 +53,7 @@ class Record(NamedTuple):
     curve: EquityCurve
     money: Array
     paid_in: Array
+    costs: dict[str, float] = {}  # over those days
 
 
 class Ledger:
@@ -63,11 +69,30 @@ class Ledger:
         self._event_log = engine.event_log if engine else EventLog(type(strategy).__name__)
         self._flows = Flows(strategy.broker)
         self._frozen = FrozenSpells(self._market, self._account)
-        self._rows = [Row(0, strategy.broker.getvalue())]  # the first is from before any bar
+        self._rows = [
+            Row(0, strategy.broker.getvalue(), costs=self._costs())
+        ]  # from before any bar
         self._first_order: int | None = None  # the row of its bar
         self._orders: dict[int, tuple[int, int]] = {}  # by ref: its day, and its fills so far
         self._fills_seen = 0
         self.fills: list[Fill] = []
+
+    @property
+    def broker(self) -> bt.BrokerBase:
+        return self._account.broker
+
+    def _costs(self) -> dict[str, float] | None:
+        tally = getattr(self.broker, "tally", None)
+        return dict(tally.costs) if tally else None
+
+    def closes_of(self, name: str) -> pd.Series:
+        """A feed's closes so far, by date."""
+        check_choice("benchmark", name, self._market.names)
+        feed = self._market.feeds[asset := self._market.places[name]]
+        stamps, closes = (list(line.array)[: len(feed)] for line in (feed.datetime, feed.close))
+        return pd.Series(
+            closes, to_index([self._market.day_of(asset, s) for s in stamps]), name=name
+        )
 
     def before_turn(self) -> None:
         self._account.mark()
@@ -89,7 +114,7 @@ class Ledger:
         rows[0].day = rows[0].day or market.today
         value = math.nan if self._engine else self._holdings_value + self._account.broker.getcash()
         value = self._account.value() if math.isnan(value) else value
-        row = Row(market.today, value, *self._flows.take())
+        row = Row(market.today, value, *self._flows.take(), costs=self._costs())
         is_needed = len(rows) - 1 in (0, self._first_order) or last.paid_before or last.paid_after
         if last.day == row.day and not is_needed:
             rows.pop()
@@ -137,7 +162,7 @@ class Ledger:
 
         The first value is from before that bar's trades, so that their costs count.
         """
-        days, raw, before, after, late = np.array([[*vars(r).values()] for r in self._rows]).T
+        days, raw, before, after, late = np.array([[*vars(r).values()][:-1] for r in self._rows]).T
         days, money = days.astype(np.int64), raw + late
         first = self._first_order if start is None else self._row_of(start, days)
         if first is None or len(days) < 2:
@@ -146,14 +171,17 @@ class Ledger:
         first_day = max(start or 0, days[first])
         # Assets that end a week or month on different days make one return, not several.
         step = "daily" if self._market.intraday else self._market.lengths.shortest
-        kept = np.flatnonzero(~self._frozen.cover(days) & (days > first_day))
+        was_empty = np.append(False, units[:-1] <= NO_UNITS) & (before + after <= 0)
+        kept = np.flatnonzero(~self._frozen.cover(days) & ~was_empty & (days > first_day))
         kept = kept[np.diff(periods_of(days[kept], step), append=0) != 0]
         curve = EquityCurve(
             np.append(first_day, days[kept]), np.append(raw[first], prices[kept] * units[first])
         )
         paid_in = (before + after).cumsum()
         paid_in = np.append(0.0, paid_in[kept] - paid_in[first])
-        return Record(curve, np.append(raw[first], money[kept]), paid_in)
+        then, now = (self._rows[row].costs or {} for row in (first, np.append(first, kept)[-1]))
+        costs = {name: now[name] - then[name] for name in now}
+        return Record(curve, np.append(raw[first], money[kept]), paid_in, costs)
 
     @staticmethod
     def _row_of(day: int, days: np.ndarray) -> int | None:

@@ -7,14 +7,17 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mcesr_bt.analyzers.base import LedgerAnalyzer, documented
-from mcesr_bt.analyzers.curve import EquityCurve
-from mcesr_bt.analyzers.ledger import Fill, Ledger, Record
+from mcesr_bt.analyzers.benchmark import RELATIVE, as_closes, benchmark_curve, relative
+from mcesr_bt.analyzers.curve import DUST, EquityCurve, excess_returns
+from mcesr_bt.analyzers.ledger import COSTS, Fill, Ledger, Record
 from mcesr_bt.data.periods import DAYS_IN_YEAR, periods_per_year
 from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.account import settings_of
 from mcesr_bt.trading.engine import engine_of
-from mcesr_bt.trading.rates import Rates
+from mcesr_bt.trading.rates import Rates, cash_rates
 
 FIGURES = (
     "total_return",
@@ -26,16 +29,8 @@ FIGURES = (
     "turnover",
     "costs",
 )
-DUST = 1e-14  # the spread of returns that are equal but for rounding
-
-
-def excess_returns(curve: EquityCurve, rates: Rates | None) -> Array:
-    """Each bar's return, less its share of the annual rate known when it began."""
-    days, values = curve.until_ruin()
-    returns = values[1:] / values[:-1] - 1
-    return (
-        returns if rates is None else returns - rates.known_on(days[:-1]) / periods_per_year(days)
-    )
+# Beside FIGURES, in the results of a whole run.
+ACCOUNT = ("final_value", *COSTS, "paid_in", "money_weighted_return", "ran_out", *RELATIVE)
 
 
 def performance(
@@ -82,6 +77,47 @@ def performance(
     return result | {name: float(figure) for name, figure in figures.items()}
 
 
+def money_weighted_return(record: Record) -> float | None:
+    """The annual rate at which the start and the flows grow into the last value."""
+    from scipy.optimize import brentq
+
+    flows = np.diff(record.paid_in, prepend=-record.money[0])
+    if not flows[1:].any():
+        return None
+    years = (record.curve.days[-1] - record.curve.days) / DAYS_IN_YEAR
+
+    def surplus(log_growth: float) -> float:
+        return float(flows @ np.exp(log_growth * years) - record.money[-1])
+
+    low, high = -7.0, min(7.0, 600 / years[0])
+    return float(np.expm1(brentq(surplus, low, high))) if surplus(low) < 0 < surplus(high) else None
+
+
+def benchmark_of(ledger: Ledger) -> pd.Series | None:
+    """The closes of the benchmark in the broker's settings."""
+    given = getattr(settings_of(ledger.broker), "benchmark", None)
+    if given is None:
+        return None
+    return as_closes(ledger.closes_of(given) if isinstance(given, str) else given)
+
+
+def run_figures(ledger: Ledger, record: Record, rates: Rates | None) -> dict[str, Any]:
+    """All that `Performance` reports. Without `rates`, the ratios are over what cash earns."""
+    rates = rates or cash_rates(settings_of(ledger.broker))
+    figures = performance(record.curve, ledger.fills, rates, record.money) | dict.fromkeys(ACCOUNT)
+    if not len(record.money):
+        return figures
+    figures |= record.costs | {
+        "final_value": float(record.money[-1]),
+        "paid_in": float(record.paid_in[-1]),
+        "money_weighted_return": money_weighted_return(record),
+        "ran_out": getattr(ledger.broker, "ran_out", None),
+    }
+    if (closes := benchmark_of(ledger)) is not None:
+        figures |= relative(record.curve, benchmark_curve(closes, record.curve), rates)
+    return figures
+
+
 @documented
 class Performance(LedgerAnalyzer):
     """Growth, risk and trading figures of any strategy, from `start` to the last bar.
@@ -91,9 +127,9 @@ class Performance(LedgerAnalyzer):
     Parameters
     ----------
     $start
-    rates : Series, optional
-        Annual decimal risk-free rates by date, for the Sharpe and Sortino ratios. By default the
-        strategy's `rates`, or else 0.
+    rates : float or Series, optional
+        The annual decimal risk-free rate, or such rates by date, for the ratios and alpha. By
+        default the strategy's `rates`, or else the broker's `cash_rate`, or else 0.
 
     Returns
     -------
@@ -104,7 +140,11 @@ class Performance(LedgerAnalyzer):
         - volatility, sharpe, sortino: annual, from each bar's return. A ruined run has no ratio.
         - max_drawdown: the deepest fall from a peak, as a positive decimal.
         - turnover: half of purchases plus sales, in shares of value a year.
-        - costs: the commission paid, in money.
+        - costs, final_value, paid_in: the commission, the last value and the net flows, in money.
+        - money_weighted_return: annual, if there were flows.
+        - slippage, borrow_fees, interest, delisting_loss (money) and ran_out (a date): under a
+          `BacktestBroker`.
+        - beta, alpha, tracking_error, information_ratio: annual, against its `benchmark`.
         - start, end, ruined: dates. The last is None unless the value reached 0.
 
     Raises
@@ -134,4 +174,4 @@ class Performance(LedgerAnalyzer):
         self._rates = None
 
     def analyse(self, ledger: Ledger, record: Record) -> dict[Any, Any]:
-        return performance(record.curve, ledger.fills, self._rates, record.money)
+        return run_figures(ledger, record, self._rates)

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
         tangent,
     )
     from mcesr_bt.runs import (
+        BacktestBroker,
         BacktestResult,
         Comparison,
         SweepReview,
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "BacktestBroker",
     "BacktestResult",
     "Comparison",
     "DataError",

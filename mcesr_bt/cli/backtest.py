@@ -15,7 +15,7 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import STRATEGIES, files_of, strategy_params, with_files
+from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_prices
 
 
 @click.command()
@@ -45,7 +45,8 @@ def backtest(
 
     if out is not None:
         csv_paths(out, paths_in_use(besides="out"))  # before the run, which may take long
-    results = compare(source.load(), strategies or COMPARED, **with_files(params))
+    prices, keywords = with_prices(source, params)
+    results = compare(prices, strategies or COMPARED, **keywords)
     if as_json:
         print_json(_as_data(results, params))
     else:
@@ -64,10 +65,12 @@ def _as_data(results: Any, params: dict[str, Any]) -> dict[str, Any]:
             "value_change": result.value_change,
             "rolling_value_change": result.rolling_value_change,
             "stats": result.stats,
-            "settings": result.settings | files_of(params),
+            "settings": result.settings | as_given(params),
             "rebalances": len(result.rebalances),
             "event_counts": result.event_counts,
         }
         for name, result in results.items()
     }
-    return {"data": first.data, "start": first.start, "strategies": strategies}
+    data = {"data": first.data, "start": first.start, "strategies": strategies}
+    index = first.benchmark
+    return data | ({"benchmark": {"name": index.name, **index.summary}} if index else {})

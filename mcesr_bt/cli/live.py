@@ -15,13 +15,14 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, names, price_input
 from mcesr_bt.cli.output import json_flag, print_json, printable
-from mcesr_bt.cli.params import STRATEGIES, files_of, strategy_params, with_files
+from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_benchmark, with_files
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import BROKERS
 
 STALE = 3  # the exit status
 BROKER_FLAGS = {name: param for _, own in BROKERS.values() for name, param in own.items()}
 SPANS = {"start": "from", "end": "to"}  # fields of a source, and their flags
+FACTS = {"source", "assets", "broker", "fill_used", "holdings", "benchmark_name"}  # not flags
 RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 
 
@@ -29,6 +30,8 @@ RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 @click.option("--account", required=True, metavar="FILE", help="The account. It is made if new.")
 @click.option("--once", is_flag=True, help="Do what is due and exit, as for cron.")
 @click.option("--as-of", metavar="DATE", help="Act as if this day had just closed, and exit.")
+@click.option("--replay", is_flag=True, help="Act on every bar since the last run, and exit.")
+@click.option("--holdings", metavar="FILE", help="Open a local account with these shares.")
 @click.option("--dry-run", is_flag=True, help="Print the orders, change nothing, and exit.")
 @click.option("--strategy", metavar="NAME", help=f"One of {STRATEGIES}. [mcesr]")
 @click.option("--broker", type=click.Choice(list(BROKERS)), help="[local]")
@@ -48,6 +51,8 @@ def live(
     settle: list[str],
     once: bool,
     as_of: str | None,
+    replay: bool,
+    holdings: str | None,
     dry_run: bool,
     poll: float | None,
     as_json: bool,
@@ -58,14 +63,16 @@ def live(
     FILE is a price file that grows, or a folder of them. The account remembers its settings, so
     later runs need only --account. The exit status is 3 if the prices are stale.
     """
-    once = once or dry_run or as_of is not None
+    once = once or dry_run or replay or as_of is not None
     with _stopped_by_signals(is_failure=once):
         import backtrader as bt
 
         import mcesr_bt.live
+        from mcesr_bt.data.holdings import read_holdings
         from mcesr_bt.live import add_live_prices, read_account
         from mcesr_bt.report.account import balance
         from mcesr_bt.runs.catalogue import class_of, params_for
+        from mcesr_bt.trading.event_log import log_only
 
         def say(line: str) -> None:
             click.echo(printable(("(dry run) " if dry_run else "") + line), err=as_json)
@@ -77,22 +84,30 @@ def live(
         stored = _without(stored, forget)
         settings, source = _settings(stored, given), _source(stored, source)
         rule, (kind, own) = settings["strategy"], BROKERS[settings["broker"]]
+        keywords = with_files({name: settings[name] for name in own if name in settings})
+        if isinstance(keywords.get("benchmark"), str):
+            with log_only(lambda record: False):  # the feeds read the prices again, aloud
+                keywords = with_benchmark(keywords, source, source.load())
+        if holdings is not None:
+            if settings["broker"] != "local":
+                raise InputError("--holdings is for --broker local. Leave it out.")
+            keywords["holdings"] = read_holdings(holdings)
         cerebro = bt.Cerebro(stdstats=False)
         cerebro.broker = broker = getattr(mcesr_bt.live, kind)(
             account,
             dry_run=dry_run,
             announce=say,
             settle=dict(map(_name_and_price, settle)),
-            remember=files_of(settings)
+            remember=as_given(settings)
             | {"max_age": settings.get("max_age"), "source": dataclasses.asdict(source)},
-            **{name: settings[name] for name in own if name in settings},
+            **keywords,
         )
         timing = {name: settings[name] for name in ("max_age", "wait") if name in settings}
         with contextlib.closing(broker):
             reader = _reader(source, broker)
             with _naming_a_way_out(held if broker.is_simulated and source.tickers else ()):
                 feeds = add_live_prices(
-                    cerebro, reader, once=once, as_of=as_of, poll=poll, **timing
+                    cerebro, reader, once=once, as_of=as_of, poll=poll, replay=replay, **timing
                 )
             cerebro.addstrategy(class_of(rule), **with_files(params_for(rule, settings)))
             cerebro.run()
@@ -130,9 +145,7 @@ def _naming_a_way_out(held: Collection[str]) -> Iterator[None]:
 def _without(stored: dict[str, Any], flags: list[str]) -> dict[str, Any]:
     """The remembered settings, less those of these flags."""
     kept, source = dict(stored), dict(stored.get("source", {}))
-    places = {
-        name: (kept, name) for name in kept.keys() - {"source", "assets", "broker", "fill_used"}
-    }
+    places = {name: (kept, name) for name in kept.keys() - FACTS}
     places |= {SPANS.get(n, n): (source, n) for n in source.keys() - {"files", "tickers"}}
     for name in (flag.replace("-", "_") for flag in flags):
         check_choice("remembered setting", name, sorted(places))
@@ -152,10 +165,13 @@ def _settings(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
         if misplaced := [name for name in flags if name in given and name not in own]:
             raise InputError(f"--{misplaced[0]} is for --broker {broker}. Leave it out.")
     check_params([settings["strategy"]], given.keys() - {*own, *RUN_SETTINGS})
-    for name in ("rates", "universe"):
-        if isinstance(settings.get(name), str):
+    for name in ("rates", "universe", "cash_rate", "benchmark"):
+        if isinstance(value := settings.get(name), str) and (
+            name != "benchmark" or value == "a series"
+        ):
+            flag = name.replace("_", "-")
             raise InputError(
-                f"A script gave this account its {name}. Add --{name}, or --forget {name}."
+                f"A script gave this account its {name}. Add --{flag}, or --forget {flag}."
             )
     return settings
 

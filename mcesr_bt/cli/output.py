@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 
-PATH_PARAMS = ("files", "file", "rates", "universe", "save", "out")
+PATH_PARAMS = ("files", "file", "rates", "universe", "benchmark", "holdings", "save", "out")
 
 
 def report_flag(command: Callable[..., Any]) -> Callable[..., Any]:

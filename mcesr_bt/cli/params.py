@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+import datetime as dt
 import functools
 import os
 from collections.abc import Callable
@@ -9,7 +11,8 @@ from typing import Any
 
 import click
 
-from mcesr_bt.errors import InputError
+from mcesr_bt.cli.inputs import PriceSource
+from mcesr_bt.errors import InputError, McesrError, listing
 from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.strategies import BUILT_IN
 from mcesr_bt.trading import params as declared
@@ -36,7 +39,9 @@ COMPOUND = (
     ),
     click.option("--rates", metavar="FILE", help="Dated risk-free rates, instead of --rf..."),
     click.option("--rates-column", metavar="NAME", help="The column of --rates to take."),
-    click.option("--rates-percent", is_flag=True, help="--rates is in percent a year."),
+    click.option(
+        "--rates-percent", is_flag=True, help="--rates, or a --cash-rate file, is in percent."
+    ),
 )
 
 
@@ -50,9 +55,12 @@ def strategy_params(broker: Params = BROKER, without: tuple[str, ...] = ()) -> C
             params = {name: options.pop(name) for name in flags}
             params["universe"] = _universe(options.pop("universe"))
             params["groups"] = _groups(options.pop("group"))
-            params["rates"] = _rates(
-                *(options.pop(f"rates{n}") for n in ("", "_column", "_percent"))
-            )
+            path, *reading = (options.pop(f"rates{n}") for n in ("", "_column", "_percent"))
+            if isinstance(file := params.get("cash_rate"), dict):
+                params["cash_rate"] = _rates(file["path"], *reading)
+            params["rates"] = _rates(path, *reading) if path or not isinstance(file, dict) else None
+            if os.path.isfile(text := os.path.expanduser(params.get("benchmark") or "")):
+                params["benchmark"] = {"path": os.path.abspath(text)}
             given = {name: value for name, value in params.items() if value is not None}
             return command(*args, params=given, **options)
 
@@ -69,8 +77,50 @@ def with_files(params: dict[str, Any]) -> dict[str, Any]:
     from mcesr_bt.data import read_rates
     from mcesr_bt.data.membership import read_membership
 
-    readers: dict[str, Any] = {"rates": read_rates, "universe": read_membership}
+    readers: dict[str, Any] = {
+        "rates": read_rates,
+        "cash_rate": read_rates,
+        "universe": read_membership,
+        "benchmark": _benchmark_file,
+    }
     return params | {name: readers[name](**file) for name, file in files_of(params).items()}
+
+
+def with_prices(source: PriceSource, params: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The price table, and the keywords to run it with."""
+    prices = source.load()
+    return prices, with_benchmark(with_files(params), source, prices)
+
+
+def with_benchmark(params: dict[str, Any], source: PriceSource, prices: Any) -> dict[str, Any]:
+    """A benchmark's name is a column, even one that --assets leaves out, or else a ticker."""
+    from mcesr_bt.data import download_prices
+
+    if not isinstance(name := params.get("benchmark"), str):
+        return params
+    whole = dataclasses.replace(source, assets=()).load() if source.assets else prices
+    for column in sorted(whole, key=lambda column: column != name):
+        if column.casefold() == name.casefold():
+            return params | {"benchmark": column if column in prices else whole[column].dropna()}
+    try:
+        first = prices.index[0].date() - dt.timedelta(days=40)
+        return params | {"benchmark": download_prices(name, start=first).iloc[:, 0]}
+    except McesrError as error:
+        raise InputError(
+            f"--benchmark {name} is no file, and none of the columns {listing(whole.columns)}. "
+            f"As a ticker: {error}"
+        ) from None
+
+
+def _benchmark_file(path: str) -> Any:
+    from mcesr_bt.data import read_prices
+
+    if (table := read_prices(path)).shape[1] > 1:
+        raise InputError(
+            f"--benchmark {path} has several assets: {listing(table.columns)}. Give a file of one, "
+            "or add this file to the prices and name the column."
+        )
+    return table.iloc[:, 0]
 
 
 def files_of(params: dict[str, Any]) -> dict[str, Any]:
@@ -119,3 +169,8 @@ def _rates(path: str | None, column: str | None, percent: bool) -> dict[str, Any
             )
         return None
     return {"path": os.path.abspath(os.path.expanduser(path)), "column": column, "percent": percent}
+
+
+def as_given(params: dict[str, Any]) -> dict[str, Any]:
+    """The params that are read or downloaded, by their sources."""
+    return files_of(params) | {n: params[n] for n in ("benchmark",) if n in params}

@@ -21,7 +21,7 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import PARAMS, STRATEGIES, files_of, strategy_params, with_files
+from mcesr_bt.cli.params import PARAMS, STRATEGIES, as_given, strategy_params, with_prices
 from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.trading.params import Param
@@ -94,7 +94,7 @@ def sweep(
     grid = _grid(axes, strategies) if axes else _default_grid(strategies or ["mcesr"], params)
     check_review(every, train)
     csv = None if out is None else file_path(out, paths_in_use(besides="out"))
-    prices, fixed = source.load(), with_files(params)
+    prices, fixed = with_prices(source, params)
     with _resumable(save) as saved:
         table = runs.sweep(
             prices,
@@ -184,7 +184,7 @@ def _as_data(table: Any, review: Any, params: dict[str, Any]) -> dict[str, Any]:
     walk = review.walk_forward
     return {
         "data": review.search.data,
-        "settings": review.search.settings | {"rates": None} | files_of(params),
+        "settings": review.search.settings | {"rates": None} | as_given(params),
         "rank_by": review.search.rank_by,
         "table": table.reset_index(),
         **{name: value for name, value in vars(review).items() if name != "search"},

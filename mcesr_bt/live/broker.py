@@ -40,7 +40,7 @@ class AbstractBroker(type(bt.BrokerBase), ABCMeta):  # type: ignore[misc]
 class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     """A backtrader broker that records its orders and fills in an account file.
 
-    A `Runner` calls the methods from `attach` to `send_orders`, in that order. Orders are taken
+    A `Runner` calls the methods from `attach` to `finish`, in that order. Orders are taken
     only while it holds the `gate` open. What the strategy must know goes into `events`.
     """
 
@@ -160,6 +160,9 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
 
     def send_orders(self, intent: Intent | None, has_traded: bool) -> None:
         """Work on the open orders. The strategy gives its `intent`, and whether it `has_traded`."""
+
+    def finish(self) -> None:
+        """Enter what is left at the end of a run."""
 
     @abstractmethod
     def _opening_value(self) -> float:

@@ -66,6 +66,9 @@ class Runner:
                 yield  # Cerebro calls the strategy.
             elif engine is not None:
                 engine.act()  # on a bar that has waited for a feed, or for the market to open
+            if is_new and not is_live and engine is not None and self._was_missed(traded_before):
+                broker.gate.is_open = True
+                engine.follow_up()  # or a refused purchase would wait for the next run
             broker.gate.is_open = False
 
             if self._tell_engine() or is_new or may_trade:
@@ -95,6 +98,7 @@ class Runner:
         self._enter_settings()
         if self._settings != self._books.settings:
             log.warning("The new settings could not be checked yet. Give them again.")
+        self._broker.finish()
         self._books.commit()
         return Statement.of(self._store)
 
@@ -149,6 +153,11 @@ class Runner:
         self._books.today = newest[0].datetime.date(0)
         self._is_live = any(feed._laststatus == feed.LIVE for feed in newest)
         return True
+
+    def _was_missed(self, traded_before: float) -> bool:
+        """Whether this bar came between two runs of an account that can book past fills."""
+        is_stale = any(stream.stale for stream in self._streams)
+        return self._broker.is_simulated and 0 < traded_before < self._now and not is_stale
 
     def _prepare(self) -> bool:
         """Ask the broker whether the strategy can trade now, and if so, open the account."""

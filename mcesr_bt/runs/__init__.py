@@ -6,12 +6,14 @@ from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
     from mcesr_bt.runs.backtests import backtest, compare
+    from mcesr_bt.runs.broker import BacktestBroker
     from mcesr_bt.runs.results import BacktestResult, Comparison
     from mcesr_bt.runs.search.optstrategy import optimization_table
     from mcesr_bt.runs.search.review import SweepReview, review_sweep
     from mcesr_bt.runs.search.sweeps import sweep
 
 __all__ = [
+    "BacktestBroker",
     "BacktestResult",
     "Comparison",
     "SweepReview",
@@ -23,5 +25,11 @@ __all__ = [
 ]
 
 __getattr__, __dir__ = lazy(
-    __name__, "backtests", "results", "search.sweeps", "search.review", "search.optstrategy"
+    __name__,
+    "backtests",
+    "broker",
+    "results",
+    "search.sweeps",
+    "search.review",
+    "search.optstrategy",
 )

@@ -12,9 +12,9 @@ from mcesr_bt.analyzers import Performance
 from mcesr_bt.data.feed import add_prices
 from mcesr_bt.data.frames import as_prices, bar_length
 from mcesr_bt.errors import DataError, InputError
-from mcesr_bt.runs.broker import StockBroker
+from mcesr_bt.runs.broker import BacktestBroker
 from mcesr_bt.runs.catalogue import Strategy, check_params, class_of, name_of, params_for
-from mcesr_bt.runs.results import BacktestResult, Comparison
+from mcesr_bt.runs.results import BacktestResult, Comparison, without_benchmark
 from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
 from mcesr_bt.trading.engine import Engine, engine_of
 from mcesr_bt.trading.event_log import unlogged, warn_of
@@ -79,6 +79,7 @@ def held_prices(prices: pd.DataFrame, universe: Any) -> pd.DataFrame:
 
 def broker_for(prices: pd.DataFrame, keywords: Mapping[str, Any]) -> BrokerSettings:
     """The broker's settings among the keywords, with `fill` settled for these prices."""
+    prices = without_benchmark(prices, keywords.get("benchmark"))
     is_mixed = "universe" in keywords and len({bar_length(prices[[n]]) for n in prices}) > 1
     held = held_prices(prices, keywords["universe"]) if is_mixed else prices
     return BrokerSettings(keywords).for_bars(bar_length(held))
@@ -90,7 +91,7 @@ def run_in_cerebro(
     """The strategy and its engine after the run, in which it must have come to a decision."""
     check_params([strategy], params)
     cerebro = bt.Cerebro(stdstats=False)
-    cerebro.broker = StockBroker(**vars(settings))
+    cerebro.broker = BacktestBroker(**vars(settings))
     add_prices(cerebro, prices)
     if prices.attrs.get("compounded"):
         # These prices are an index, so whole shares have no meaning.

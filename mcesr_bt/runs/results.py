@@ -16,13 +16,15 @@ import pandas as pd
 
 from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.ledger import Fill, ledger_of
-from mcesr_bt.analyzers.performance import FIGURES, performance
-from mcesr_bt.analyzers.value_change import WEEKS, rolling_value_change, value_change
+from mcesr_bt.analyzers.performance import ACCOUNT, benchmark_of, run_figures
+from mcesr_bt.analyzers.value_change import rolling_value_change, value_change
 from mcesr_bt.data.frames import summary_of
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
+from mcesr_bt.runs.benchmark import CONCENTRATION, Benchmark, summary_row
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.params import LIVE
+from mcesr_bt.trading.rates import cash_rates
 
 Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
 
@@ -68,7 +70,8 @@ class BacktestResult(Reportable):
     trades
         A row per date and asset: size (shares; negative sells), price and commission.
     stats, rebalances
-        As from the analyzers `Performance` and `Rebalances`.
+        As from the analyzers `Performance` and `Rebalances`. `stats` adds the targets' median
+        largest_weight and effective_assets, and concentrated: how often one had over half.
     events
         Every warning and fallback, each with a date, a kind, a message and its assets.
     cash, positions
@@ -83,6 +86,8 @@ class BacktestResult(Reportable):
         By date, what 1 at the start has become. Money paid in or taken out is no gain or loss.
     prices
         The table that it ran on.
+    benchmark
+        If one was given: its `name`, and the `values` and `summary` of the same money in it.
 
     Examples
     --------
@@ -105,6 +110,7 @@ class BacktestResult(Reportable):
     last_window: LastWindow | None = None
     growth: pd.Series = field(default_factory=pd.Series)
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    benchmark: Benchmark | None = None
 
     @classmethod
     def of(
@@ -112,7 +118,11 @@ class BacktestResult(Reportable):
     ) -> BacktestResult:
         """Read the result off a strategy whose run has ended. It keeps no hold on the run."""
         ledger, started = ledger_of(finished), engine.event_log.started
-        curve, money, _ = ledger.record(started.toordinal() if started else None)
+        record = ledger.record(started.toordinal() if started else None)
+        curve, money, settings = record.curve, record.money, finished.broker.settings
+        closes, rates = benchmark_of(ledger), engine.rates or cash_rates(settings)
+        index = None if closes is None else Benchmark.beside(curve, closes, rates, record.paid_in)
+        prices = without_benchmark(prices, settings.benchmark)
         dates = to_index(curve.days)
         sizes = zip(engine.market.names, engine.account.sizes().tolist(), strict=True)
         params = {key: getattr(finished.p, key) for key in finished.p._getkeys() if key not in LIVE}
@@ -120,13 +130,13 @@ class BacktestResult(Reportable):
             strategy=name,
             values=pd.Series(money, dates, name=name),
             trades=_trades(ledger.fills),
-            stats=performance(curve, ledger.fills, engine.rates, money),
+            stats=run_figures(ledger, record, rates) | _concentration(engine.event_log.decisions),
             rebalances=engine.event_log.decisions,
             events=engine.event_log.events,
             cash=float(engine.account.cash()),
             positions={asset: size for asset, size in sizes if size},
             settings={
-                **vars(finished.broker.settings),
+                **vars(settings),
                 **params,
                 "frequency": engine.window.frequency,
             },
@@ -134,6 +144,7 @@ class BacktestResult(Reportable):
             last_window=_last_window(engine),
             growth=pd.Series(curve.values / money[0], dates, name=name),
             prices=prices,
+            benchmark=index,
         )
 
     @property
@@ -178,9 +189,7 @@ class BacktestResult(Reportable):
     @property
     def summary(self) -> dict[str, Any]:
         """The value changes and the performance figures, as one flat row."""
-        changes = self.value_change
-        row = {f"change_{weeks}w": changes[weeks] for weeks in WEEKS}
-        return row | {name: self.stats[name] for name in (*FIGURES, "ruined")}
+        return summary_row(self.curve, self.stats)
 
     @property
     def curve(self) -> EquityCurve:
@@ -222,7 +231,8 @@ class BacktestResult(Reportable):
 
     def __repr__(self) -> str:
         title = f"BacktestResult of {self.strategy}, {self.start} to {self.stats['end']}"
-        return f"{title}\n{pd.Series(self.summary, dtype=object).to_string()}"
+        shown = {k: v for k, v in self.summary.items() if v or k not in ACCOUNT}
+        return f"{title}\n{pd.Series(shown, dtype=object).to_string()}"
 
 
 class Comparison(Reportable, Mapping[str, BacktestResult]):
@@ -255,9 +265,12 @@ class Comparison(Reportable, Mapping[str, BacktestResult]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per strategy, with the columns of `BacktestResult.summary`."""
-        rows = [result.summary for result in self._results.values()]
-        return pd.DataFrame(rows, pd.Index(list(self), name="strategy"))
+        """A row per strategy and one for the benchmark, with what applies of their `summary`."""
+        rows = {name: result.summary for name, result in self._results.items()}
+        if index := next((result.benchmark for result in self.values()), None):
+            rows.setdefault(index.name, index.summary)
+        table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"))
+        return table.drop(columns=[name for name in ACCOUNT if not table[name].fillna(0).any()])
 
     def __repr__(self) -> str:
         return self.table.to_string()
@@ -274,6 +287,24 @@ def by_name(results: Any) -> Mapping[str, BacktestResult]:
             "returned, or a dict of such results by name."
         )
     return {str(name): run for name, run in results.items()}
+
+
+def without_benchmark(prices: pd.DataFrame, benchmark: object) -> pd.DataFrame:
+    """The prices of the assets, if the benchmark is one of the columns."""
+    if isinstance(benchmark, str) and benchmark in prices:
+        return prices.drop(columns=benchmark).dropna(how="all")
+    return prices
+
+
+def _concentration(decisions: Mapping[Any, Mapping[str, Any]]) -> dict[str, float | None]:
+    """Over the decisions that hold anything: two medians, and how often one asset has over half."""
+    sizes = [np.abs(list(decision["weights"].values())) for decision in decisions.values()]
+    if not (sizes := [size for size in sizes if size.any()]):
+        return dict.fromkeys(CONCENTRATION)
+    largest = np.array([size.max() for size in sizes])
+    effective = [size.sum() ** 2 / (size @ size) for size in sizes]
+    figures = np.median(largest), np.median(effective), (largest > 0.5 + 1e-9).mean()
+    return dict(zip(CONCENTRATION, map(float, figures), strict=True))
 
 
 def _last_window(engine: Engine) -> LastWindow | None:

@@ -5,12 +5,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
 from mcesr_bt.errors import InputError, check_number
-from mcesr_bt.trading.params import Param, check_money, check_values, defaults, one_of
+from mcesr_bt.trading.params import Param, check_money, check_rate, check_values, defaults, one_of
 
 
 def _check_cost(name: str, value: Any) -> None:
@@ -19,6 +21,23 @@ def _check_cost(name: str, value: Any) -> None:
             f"{name}={value:g} is {value:.0%} of each trade. It is a decimal: "
             f"for {value:g}%, write {value / 100:g}."
         )
+
+
+def _check_fee(name: str, value: Any) -> None:
+    check_number(name, value, low=0)
+    check_rate(name, value)
+
+
+def _check_loss(name: str, value: Any) -> None:
+    if not -1 <= check_number(name, value) <= 1:
+        raise InputError(f"{name}={value:g} is not from -1 to 1. For a loss of 30%, write -0.3.")
+
+
+def _number_or_file(text: str) -> float | dict[str, str]:
+    try:
+        return float(text)
+    except ValueError:
+        return {"path": text}
 
 
 # fmt: off
@@ -32,6 +51,36 @@ BROKER = {
         "Trade at the price of the bar after the decision (next) or at its own (close). By "
         "default, next for daily bars and close for coarser ones.",
         one_of("next", "close")),
+    "slippage": Param(
+        0.0, float, "SHARE", "Of the price: a purchase pays that much more, and a sale gets less.",
+        _check_cost),
+    "min_commission": Param(
+        0.0, float, "MONEY", "The least commission for one asset on one bar.",
+        partial(check_number, low=0)),
+    "borrow_fee": Param(
+        0.0, float, "RATE", "Annual, on the market value of shorts, as a decimal.", _check_fee),
+    "cash_rate": Param(
+        0.0, _number_or_file, "RATE|FILE",
+        "What cash earns a year: a decimal, or dated rates. The Sharpe and Sortino ratios are over "
+        "it, unless rates are given.",
+        "mcesr_bt.trading.rates:check_cash_rate"),
+    "contribution": Param(
+        0.0, float, "MONEY",
+        "Paid in on the first bar of each period after the start; negative to withdraw.",
+        check_number),
+    "contribution_every": Param(
+        "monthly", str, "PERIOD", "That period: daily, weekly, monthly, quarterly or yearly.",
+        one_of("daily", "weekly", "monthly", "quarterly", "yearly")),
+    "delisting_return": Param(
+        None, float, "SHARE",
+        "A holding whose prices end becomes cash at its last price times 1 plus this. By default "
+        "it stays stuck.",
+        _check_loss),
+    "benchmark": Param(
+        None, str, "NAME",
+        "What to compare with: a column, which is then not traded, or a Series of prices. The flag "
+        "also takes a file or a ticker.",
+        "mcesr_bt.analyzers.benchmark:check_benchmark"),
 }
 # fmt: on
 
@@ -49,8 +98,16 @@ class BrokerSettings(SimpleNamespace):
         return BrokerSettings(vars(self) | {"fill": self.fill or usual})
 
     def commission_on(self, size: float, price: float) -> float:
-        """In money, on a trade of so many shares."""
-        return abs(size) * self.commission * price
+        """In money, on all the shares of one asset that are traded on one bar."""
+        return max(abs(size) * self.commission * price, self.min_commission) if size else 0.0
+
+    def price_paid(self, size: float, price: float) -> float:
+        """Per share, after slippage. A negative size sells."""
+        return price * (1 + math.copysign(self.slippage, size))
+
+    def cost_of(self, amount: float) -> float:
+        """In money, the commission and slippage on buying this much of one asset."""
+        return self.commission_on(amount, 1.0) + abs(amount) * self.slippage
 
 
 def strategy_params(keywords: Mapping[str, Any]) -> dict[str, Any]:

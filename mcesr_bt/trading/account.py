@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime as dt
 import math
 from typing import Any
 
@@ -14,6 +15,11 @@ from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.valuation import weights_of
 
 FLAT = bt.Position()
+
+
+def settings_of(broker: Any) -> Any:
+    """The settings of one of our simulated brokers; None for any other."""
+    return getattr(broker, "settings", None)
 
 
 class Account:
@@ -49,6 +55,11 @@ class Account:
         self._follow_schemes()
         if self.is_simulated:
             self._holdings_value = self.broker.get_value(mkt=True)
+
+    @property
+    def ran_out(self) -> dt.date | None:
+        """When a planned withdrawal took the last of the money. Only our brokers make those."""
+        return getattr(self.broker, "ran_out", None)
 
     @property
     def has_filler(self) -> bool:

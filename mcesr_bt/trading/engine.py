@@ -10,7 +10,7 @@ import pandas as pd
 
 from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError, McesrError, listing
-from mcesr_bt.trading.account import Account
+from mcesr_bt.trading.account import Account, settings_of
 from mcesr_bt.trading.decider import Decider, Decision
 from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.events import Event, Gate, Intent, Quotes, Restated, Resumed, SettingsChanged
@@ -48,7 +48,8 @@ class Engine:
         self._strategy, params = strategy, strategy.p
         self.event_log = EventLog(type(strategy).__name__)
         self.market = market = Market(strategy.datas)
-        self._universe = universe = Universe(params.universe, market.names)
+        benchmark = getattr(settings_of(strategy.broker), "benchmark", None)
+        self._universe = universe = Universe(params.universe, market.names, benchmark)
         self._members = universe.candidates  # as of the latest rebalance
         market.set_members(self._members)
         self.account = Account(strategy.broker, market)
@@ -115,6 +116,11 @@ class Engine:
             raise
         if self._readiness.is_live:
             self.event_log.flush()
+
+    def follow_up(self) -> None:
+        """Go on with the last decision's orders on a bar that was missed, and decide nothing."""
+        self.executor.count_refusals()
+        self.executor.work()
 
     def intent(self) -> Intent:
         work, is_due = self.executor.snapshot(), self.schedule.is_due(self.market.today)
@@ -236,6 +242,11 @@ class Engine:
 
     def _trade(self) -> None:
         self.executor.review()
+        if (ran_out := self.account.ran_out) and self.account.value() <= 0:
+            self.executor.halt()
+            message = f"The money ran out on {ran_out}: a withdrawal took the last of it."
+            self.event_log.note_once("ran-out", self.market.today, message)
+            return
         if self.event_log.ruined is None and self.account.value() <= 0:
             self.event_log.ruined = self.market.date
             self.executor.halt()

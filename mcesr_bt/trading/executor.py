@@ -90,6 +90,11 @@ class Executor:
             return
         if (asset := self._market.place_of(order.data)) is not None and self.managed[asset]:
             self._release(asset)
+            if order.info.get("reason") == "delisted":
+                self.exits.discard(asset)
+                name = self._market.names[asset]
+                message = f"{name} has ended, and became cash at {order.executed.price:g} a share."
+                self._log.note("delisted", int(order.executed.dt), message, [name])
 
     def set_targets(self, weights: Array) -> None:
         """Replace whatever is under way with these shares of the value that can be traded."""
@@ -120,9 +125,7 @@ class Executor:
 
     def review(self) -> None:
         """Take stock of the orders that have ended, and of assets that fall silent or return."""
-        if self.orders.open:
-            for asset, reason in self.orders.collect_refusals().items():
-                self._count_refusal(asset, reason)
+        self.count_refusals()
         if self._market.complete and not self.exits:
             self._silent.fill(False)
             return
@@ -133,6 +136,11 @@ class Executor:
         for asset in [asset for asset in self.exits if not silent[asset]]:
             self.exits.remove(asset)
             self.goals[asset] = 0.0
+
+    def count_refusals(self) -> None:
+        if self.orders.open:
+            for asset, reason in self.orders.collect_refusals().items():
+                self._count_refusal(asset, reason)
 
     def work(self) -> None:
         """Send the orders that this bar allows."""

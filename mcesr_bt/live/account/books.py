@@ -14,7 +14,9 @@ from mcesr_bt.errors import log
 from mcesr_bt.live.account.orders import OrderRecord, trade_in_words
 from mcesr_bt.live.account.settings import changes
 from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.trading.event_log import EventLog
+from mcesr_bt.trading.params import PARAMS, defaults
 
 
 class Books:
@@ -61,7 +63,9 @@ class Books:
             self.note("prices", message, level)
 
     def enter_settings(self, settings: dict[str, Any]) -> None:
-        if self.settings and (phrases := changes(self.settings, settings)):
+        # A setting that an earlier release lacked was at its default.
+        usual = {n: value for n, value in defaults(PARAMS | BROKER).items() if n in settings}
+        if self.settings and (phrases := changes(usual | self.settings, settings)):
             self.note("settings", f"Settings changed: {'; '.join(phrases)}.")
         if settings != self.settings:
             self.settings = settings

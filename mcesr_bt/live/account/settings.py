@@ -18,7 +18,7 @@ def settings_of(strategy: Any) -> dict[str, Any]:
     """The strategy's name and all its params, so that a new default moves no old account."""
     rule = type(strategy)
     name = name_of(rule) if issubclass(rule, RebalancingStrategy) else rule.__name__
-    params = {key: _described(getattr(strategy.p, key)) for key in strategy.p._getkeys()}
+    params = {key: described_value(getattr(strategy.p, key)) for key in strategy.p._getkeys()}
     return {**params, "strategy": name}
 
 
@@ -40,7 +40,7 @@ def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     return phrases
 
 
-def _described(value: Any) -> Any:
+def described_value(value: Any) -> Any:
     """A form that stays the same from run to run: dated rates grow, and addresses move."""
     if isinstance(value, (pd.Series, pd.DataFrame)):
         return "a table" if value.ndim > 1 and value.shape[1] > 1 else "a series"

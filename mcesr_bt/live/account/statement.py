@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.curve import EquityCurve, unit_prices
+from mcesr_bt.analyzers.ledger import COSTS
 from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.docstrings import filled
@@ -58,6 +59,12 @@ class Statement:
         A dict for each, oldest first.
     settings
         Those of the latest run.
+    cost_basis
+        By asset: the average price paid for a share that is held.
+    costs
+        To date: commission, slippage, borrow_fees, delisting_loss, and the interest earned.
+    benchmark
+        If the account has one: by date, what 1 in it at the opening has become.
 
     Examples
     --------
@@ -74,6 +81,9 @@ class Statement:
     fills: Rows
     events: Rows
     settings: dict[str, Any]
+    cost_basis: dict[str, float] = dataclasses.field(default_factory=dict)
+    costs: dict[str, float] = dataclasses.field(default_factory=dict)
+    benchmark: pd.Series | None = None
 
     @classmethod
     def of(cls, store: AccountStore) -> Statement:
@@ -81,9 +91,20 @@ class Statement:
         positions = store.rows("positions", "size")
         days = sorted(_dated(store.rows("daily_values")), key=lambda row: row["date"])
         index = to_index([row["date"].toordinal() for row in days])
-        settings = store.mapping("settings")
+        settings, state, fills = (
+            store.mapping("settings"),
+            store.mapping("state"),
+            store.rows("fills"),
+        )
+        costs = dict.fromkeys(COSTS, 0.0) | state.get("tally", {}).get("costs", {})
+        benchmark = None
+        if closes := state.get("benchmark"):
+            name = settings.get("benchmark_name") or settings.get("benchmark")
+            benchmark = pd.Series(closes.values(), pd.to_datetime(list(closes)), name=str(name))
+            benchmark = benchmark.reindex(index, method="ffill")
+            benchmark /= benchmark.iloc[0]
         return cls(
-            cash=store.mapping("state").get("cash", settings.get("cash")),
+            cash=state.get("cash", settings.get("cash")),
             positions={row["asset"]: row["size"] for row in positions},
             prices={row["asset"]: row["price"] for row in positions},
             values=pd.Series([row["value"] for row in days], index, float, "value"),
@@ -93,9 +114,12 @@ class Statement:
                 for row in _dated(store.rows("decisions"))
             },
             orders=_dated(store.rows("orders"), without=("closes", "details")),
-            fills=_dated(store.rows("fills")),
+            fills=_dated(fills),
             events=_dated(store.rows("events")),
             settings=settings,
+            cost_basis={row["asset"]: row["cost"] for row in positions},
+            costs={"commission": sum((fill["commission"] for fill in fills), 0.0)} | costs,
+            benchmark=benchmark,
         )
 
     @property
@@ -133,8 +157,8 @@ class Statement:
     def growth(self) -> pd.Series:
         """By date, what 1 at the opening has become. Money paid in or taken out is no gain."""
         values, flows = self.values, self.paid_in.diff().fillna(0.0)
-        dilution = np.where(flows != 0, (values - flows) / values, 1.0).cumprod()
-        return (values * dilution / (values.iloc[0] if len(values) else 1.0)).rename("growth")
+        prices, _ = unit_prices(values.to_numpy(), np.zeros(len(values)), flows.to_numpy())
+        return pd.Series(prices / (prices[0] if len(prices) else 1.0), values.index, name="growth")
 
     @property
     def value_change(self) -> dict[Any, Any]:

@@ -110,10 +110,11 @@ class AlpacaBroker(QueueingBroker):
 
     def _check_setup(self) -> None:
         check_symbols(self._feeds)
-        is_rehearsal = any(stream.source.as_of for stream in self._streams)
+        is_rehearsal = any(stream.source.as_of or stream.replay for stream in self._streams)
         if is_rehearsal or not any(feed.islive() for feed in self._feeds.values()):
             raise InputError(
-                "Alpaca trades only now, on live feeds. Use --as-of (as_of=) on a local account."
+                "Alpaca trades only now, on live feeds. Use --as-of (as_of=) and --replay on a "
+                "local account."
             )
 
     def load(self, books: Books, settle: Mapping[str, float | None]) -> dict[str, object]:

@@ -2,65 +2,90 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import backtrader as bt
+import pandas as pd
 
+from mcesr_bt.analyzers.benchmark import as_closes
+from mcesr_bt.data.holdings import match_holdings
+from mcesr_bt.data.json_data import json_data
+from mcesr_bt.data.periods import to_index
 from mcesr_bt.docstrings import filled
-from mcesr_bt.errors import DataError, InputError
+from mcesr_bt.errors import DataError, InputError, check_number, listing
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
+from mcesr_bt.live.account.settings import described_value
 from mcesr_bt.live.broker import PAPER, PaperBroker
 from mcesr_bt.live.local import lots
 from mcesr_bt.live.local.lots import close_at
 from mcesr_bt.live.local.settling import settle_for_cash
-from mcesr_bt.runs.broker import StockBroker
+from mcesr_bt.runs.accruals import Tally
+from mcesr_bt.runs.broker import BacktestBroker
 from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.trading.events import Intent, SharesFound, Split
-from mcesr_bt.trading.params import defaults, described
+from mcesr_bt.trading.params import check_money, defaults, described
 
 
 @filled(params=described(BROKER | PAPER))
-class LocalBroker(PaperBroker, StockBroker):
+class LocalBroker(PaperBroker, BacktestBroker):
     """Fills orders as `backtest` does, and keeps the account in a file.
 
-    A fill is booked with the bar after its decision, whichever price it gets. After a run,
-    `statement` is the account as that run left it.
+        A fill is booked with the bar after its decision, whichever price it gets. After a run,
+        `statement` is the account as that run left it.
 
-    Parameters
-    ----------
-    account
-        The path of the SQLite file, which is made if it is new.
-    $params
-    settle : default None
-        Holdings to close for cash before the run, as {asset: price}. None is the last price.
+        Parameters
+        ----------
+        account
+            The path of the SQLite file, which is made if it is new.
+        $params
+        holdings : default None
+            The shares that a new account opens with, by name. Its `cash` is then 0 by default.
+        settle : default None
+            Holdings to close for cash before the run, as {asset: price}. None is the last price.
 
-    Raises
-    ------
-    InputError
-        For a bad param, feeds that are not live, or a file that is not a local account.
-    DataError
-        If the prices end before the account's last day, or lack an asset that it holds.
+        Raises
+        ------
+        InputError
+            For a bad param, feeds that are not live, or a file that is not a local account.
+        DataError
+            If the prices end before the account's last day, or lack an asset that it holds.
 
-    Examples
-    --------
-    >>> import backtrader as bt
-    >>> from mcesr_bt import sample_prices
-    >>> from mcesr_bt.live import add_live_prices
-    >>> from mcesr_bt.strategies import GMVStrategy
-    >>> cerebro = bt.Cerebro()
-    >>> cerebro.broker = LocalBroker("paper.db", cash=50_000)
-    >>> feeds = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
-    >>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)
-    >>> _ = cerebro.run()
-    >>> cerebro.broker.statement.value
-    50000.0
+        Examples
+        --------
+        >>> import backtrader as bt
+    import pandas as pd
+        >>> from mcesr_bt import sample_prices
+        >>> from mcesr_bt.live import add_live_prices
+        >>> from mcesr_bt.strategies import GMVStrategy
+        >>> cerebro = bt.Cerebro()
+        >>> cerebro.broker = LocalBroker("paper.db", cash=50_000)
+        >>> feeds = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
+        >>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)
+        >>> _ = cerebro.run()
+        >>> cerebro.broker.statement.value
+        50000.0
     """
 
-    params: dict[str, Any] = defaults(BROKER)
+    params: dict[str, Any] = {**defaults(BROKER), "holdings": None}
     name, is_simulated = "local", True
+
+    def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
+        usual = BROKER["cash"].default
+        self._given_cash = None if self.p.cash is usual else self.p.cash
+        if self.p.cash == 0:  # for an account of holdings; backtrader itself needs some
+            self.p.cash = usual
+        for name, size in dict(self.p.holdings or {}).items():
+            check_number(f"The holding of {name}", size)
+        super().__init__(account, **unknown)
+
+    def add_cash(self, cash: float) -> None:
+        """Refuse the `cash`: each run replays the history, and would pay it in again."""
+        raise InputError("A paper account cannot take add_cash. Give it a contribution instead.")
 
     def start(self) -> None:
         super().start()
@@ -80,7 +105,8 @@ class LocalBroker(PaperBroker, StockBroker):
         for bit in self.notifs[-1].executed.iterpending():
             close = close_at(order.data, bit.dt) or bit.price
             self._lots(self._names[id(order.data)]).append([bit.dt, close, float(bit.size)])
-            if self.p.coc and bit.dt <= order.created.dt:  # it belongs to a day that is booked
+            if self.p.coc and bit.dt <= order.created.dt and "reason" not in order.info:
+                # It belongs to a day that is booked.
                 paid = bit.size * bit.price + bit.comm
                 date = order.data.num2date(bit.dt).date()
                 self._books.amend_values(date, bit.size * order.created.pclose - paid, -paid)
@@ -108,31 +134,71 @@ class LocalBroker(PaperBroker, StockBroker):
 
     def load(self, books: Books, settle: Mapping[str, float | None]) -> dict[str, object]:
         super().load(books, settle)
-        stored = books.settings.get("cash", self.p.cash)
-        cash = stored if self.p.cash is BROKER["cash"].default else self.p.cash
+        holdings = dict(self.p.holdings or {}) or books.settings.get("holdings")
+        usual = books.settings.get("cash", 0.0 if holdings else self.p.cash)
+        if self.p.holdings and not books.is_open and not books.settings.get("holdings"):
+            usual = 0.0
+        cash = usual if self._given_cash is None else self._given_cash
         if not books.is_open:
-            self.set_cash(float(cash))
-        elif cash != stored:
+            (check_number if holdings else check_money)("cash", cash)
+            self._opening = float(cash), match_holdings(holdings or {}, list(self._feeds))
+            self.set_cash(float(cash) or self.p.cash)
+        elif cash != usual:
             raise InputError(
-                f"{books.store.path} opened with cash of {stored:,.2f}, which cannot change. "
+                f"{books.store.path} opened with cash of {usual:,.2f}, which cannot change. "
                 "Leave --cash (cash=) out, or name a new file."
             )
+        elif holdings != books.settings.get("holdings"):
+            raise InputError(
+                f"{books.store.path} is open already, and --holdings (holdings=) is what a new "
+                "account opens with. Leave it out, or name a new file."
+            )
+        self.tally = Tally(**books.state.get("tally", {}))
+        self.tally.through = self.tally.through or int(books.state.get("booked_through", 0))
         is_coarse = min(feed._timeframe for feed in self._feeds.values()) > bt.TimeFrame.Days
         fill = self.p.fill or ("close" if is_coarse or self.p.coc else "next")
         self.p.coc = fill == "close"
         if books.is_open:
             self.events += [settle_for_cash(books, name, price) for name, price in settle.items()]
         commission = self.comminfo[None].p.commission  # `setcommission` may have changed it
-        return vars(self.settings) | {"cash": cash, "commission": commission, "fill_used": fill}
+        settings = {name: described_value(value) for name, value in vars(self.settings).items()}
+        if self.settings.benchmark is not None and not isinstance(self.settings.benchmark, str):
+            settings["benchmark_name"] = as_closes(self.settings.benchmark).name
+        own = {"cash": cash, "commission": commission, "fill_used": fill, "holdings": holdings}
+        return settings | own
+
+    def prepare(self, intent: Intent | None) -> bool:
+        if not self._books.is_open and (lacking := self._opening[1].keys() - self._holdings()):
+            raise DataError(
+                f"The holdings of {listing(sorted(lacking))} have no price yet on "
+                f"{self._books.today}. Open the account later, or leave those out."
+            )
+        return True
+
+    def _take_opening_holdings(self) -> None:
+        """Until the account opens, they count as bought at each bar's close."""
+        self.cash = self._opening[0]
+        for name, size in self._opening[1].items():
+            if marks := lots.marks_of(self._feeds[name]):
+                self._hold(name, size, marks[-1][1])
+                self._lots(name)[:] = [[*marks[-1], size]]
+        self._get_value()
+
+    def _record(self, order: Any) -> None:
+        name = self._names[id(order.data)]
+        record = self._books.new_order(name, order.size, float(order.created.price), closes=True)
+        self._open[order.ref] = order, record
 
     def _reopen(self, order: Any, record: OrderRecord) -> None:
         order.exectype = order.ExecType(record.details["type"])
         order.created.dt, order.created.pclose = record.details["stamp"], record.price
         self._ocoize(order, None)
-        StockBroker.submit(self, order, check=not record.details["checked"])
+        BacktestBroker.submit(self, order, check=not record.details["checked"])
 
     def book_bar(self, stamp: float, is_live: bool) -> None:
         if not self._books.is_open:
+            if self._opening[1]:
+                self._take_opening_holdings()
             return
         if (count := sum(s.restatements for s in self._streams)) != self._restatements:
             self._restatements = count
@@ -140,7 +206,11 @@ class LocalBroker(PaperBroker, StockBroker):
                 if name in self._feeds and marks:
                     self._follow_adjustment(name, marks)
         if stamp > self._books.state["traded_through"]:
-            StockBroker.next(self)
+            paid_in = self.tally.paid_in
+            BacktestBroker.next(self)
+            if flow := self.tally.paid_in - paid_in:
+                message = f"{abs(flow):,.2f} {'paid in' if flow > 0 else 'taken out'}, as planned."
+                self._books.note("paid-in", message, logging.INFO)
         self._get_value()
 
     def _follow_adjustment(self, name: str, marks: lots.Marks) -> None:
@@ -208,4 +278,21 @@ class LocalBroker(PaperBroker, StockBroker):
         for name in intent.exits if intent else ():
             remedy = f"If {name} gets no more prices, close it with --settle {name} (settle=)."
             books.note_of_prices(logging.WARNING, remedy)
+        books.state |= {"tally": dataclasses.asdict(self.tally), "paid_in": self.tally.paid_in}
         books.enter_value(books.today, self._worth(), self.cash)
+
+    def finish(self) -> None:
+        """Store the benchmark's closes since the opening, as its source has them now."""
+        books, given = self._books, self.settings.benchmark
+        closes = None
+        if given is not None and books.is_open:
+            if isinstance(given, str):
+                feed = self._feeds[given]
+                stamps, prices = (line.array[: len(feed)] for line in (feed.datetime, feed.close))
+                given = pd.Series(prices, to_index(stamps))
+            series = as_closes(given)
+            first = max(series.index.searchsorted(str(books.opened), side="right") - 1, 0)
+            closes = json_data(series.iloc[first:].loc[: str(books.today)])
+        if closes != books.state.get("benchmark"):
+            books.state["benchmark"] = closes
+            books.store.write_mapping("state", books.state)

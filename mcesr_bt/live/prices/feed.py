@@ -97,6 +97,7 @@ def add_live_prices(
     max_age: int | None = None,
     wait: float = 60.0,
     poll: float | None = None,
+    replay: bool = False,
 ) -> list[LiveFeed]:
     """Add a live feed per asset, and return the feeds. A date's bars arrive together.
 
@@ -118,6 +119,9 @@ def add_live_prices(
         Seconds to wait for the assets that the newest date lacks.
     poll
         Seconds between readings: 2 for files, and otherwise 60.
+    replay
+        Act on every bar since a local account's last run, and end. A new account opens at the
+        strategy's `start`, or at its first full window.
 
     Returns
     -------
@@ -148,7 +152,7 @@ def add_live_prices(
         source = GrowingFiles(source)
     if poll is None:
         poll = FILE_POLL if isinstance(source, GrowingFiles) else OTHER_POLL
-    stream = Stream(Source(source, as_of, max_age), once, wait, poll)
+    stream = Stream(Source(source, as_of, max_age), once, wait, poll, replay)
     cerebro.addstore(stream)
     timeframe = TIMEFRAMES[stream.source.length]
     return [

@@ -25,9 +25,10 @@ class Stream:
     A paper account's runner sets `traded_through` and `tell`, and its broker may set `is_busy`.
     """
 
-    def __init__(self, source: Source, once: bool, wait: float, poll: float) -> None:
+    def __init__(self, source: Source, once: bool, wait: float, poll: float, replay: bool) -> None:
         self.source = source
-        self.once = check_flag("once", once) or source.as_of is not None
+        self.replay = check_flag("replay", replay)
+        self.once = check_flag("once", once) or replay or source.as_of is not None
         self._wait, self._poll = check_number("wait", wait, 0), check_number("poll", poll, 0)
         self.feeds: list[Any] = []
         self.day = 0  # of the last row released
@@ -83,8 +84,9 @@ class Stream:
 
     def _release(self) -> bool:
         place = int(np.searchsorted(self._days, self.day, side="right"))
-        is_history = place < len(self._days) - 1 or self._is_stale()
-        if place == len(self._days) or (not is_history and self._awaits_absentees()):
+        is_newest = place >= len(self._days) - 1
+        is_history = self._is_stale() if is_newest else not self.replay
+        if place == len(self._days) or (is_newest and not is_history and self._awaits_absentees()):
             return False
         if self._needs_restating:
             self._restate()

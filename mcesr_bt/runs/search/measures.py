@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from mcesr_bt.analyzers.curve import EquityCurve
-from mcesr_bt.analyzers.performance import DUST, excess_returns
+from mcesr_bt.analyzers.curve import DUST, EquityCurve, excess_returns
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.rates import Rates
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.performance import FIGURES, performance
+from mcesr_bt.analyzers.performance import ACCOUNT, FIGURES, performance
 from mcesr_bt.analyzers.value_change import WEEKS
 from mcesr_bt.errors import InputError
+from mcesr_bt.runs.benchmark import Benchmark
 from mcesr_bt.runs.search.measures import rank_key
 from mcesr_bt.runs.search.trial import Outcome, Score
 from mcesr_bt.runs.settings import BrokerSettings
@@ -41,6 +42,8 @@ class Search:
         The broker's settings and the fixed params, which all candidates share.
     data
         The prices' source, assets and dates.
+    index
+        The `benchmark` of the settings, if one was given.
     """
 
     swept: list[dict[str, Any]]
@@ -52,6 +55,7 @@ class Search:
     broker: BrokerSettings
     fixed: dict[str, Any]
     data: dict[str, Any]
+    index: Benchmark | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -83,10 +87,16 @@ class Search:
 
     def table(self) -> pd.DataFrame:
         ranks = pd.RangeIndex(1, len(self.order) + 1, name="rank")
-        figures = pd.DataFrame([self._row(n) for n in self.order], ranks, list(COLUMNS), object)
-        kinds = dict.fromkeys(NUMBERS, "float64") | {"rebalances": "Int64", "fallbacks": "Int64"}
+        rows = [self._row(n) for n in self.order]
+        more = [name for name in ACCOUNT[1:] if any(row.get(name) for row in rows)]
+        more = ["final_value"] * ("paid_in" in more) + more  # only those that apply
+        figures = pd.DataFrame(rows, ranks, [*COLUMNS, *more], object)
+        kinds = dict.fromkeys({*NUMBERS, *more} - {"ran_out"}, "float64") | {
+            "rebalances": "Int64",
+            "fallbacks": "Int64",
+        }
         names = list(dict.fromkeys(name for swept in self.swept for name in swept))
-        params = param_columns([self.swept[n] for n in self.order], names, COLUMNS)
+        params = param_columns([self.swept[n] for n in self.order], names, list(figures))
         table = params.set_axis(ranks).join(figures.astype(kinds))
         table.attrs["sweep"] = _Label.of(self)
         return table

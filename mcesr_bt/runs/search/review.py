@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.analyzers.performance import excess_returns
+from mcesr_bt.analyzers.curve import excess_returns
 from mcesr_bt.data.periods import MONTHS_IN, to_index
 from mcesr_bt.errors import InputError, McesrError, check_choice, check_count, check_number
 from mcesr_bt.runs.search.deflation import deflated

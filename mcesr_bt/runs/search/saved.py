@@ -91,9 +91,10 @@ def _encode(score: Score) -> tuple[bytes, ...]:
 
 def _decode(text: bytes, days: bytes, values: bytes, holdings: bytes) -> Score:
     figures = json.loads(text)
-    ruined = figures["summary"]["ruined"]
+    summary = figures["summary"]
+    dates = {n: dt.date.fromisoformat(summary[n]) for n in ("ruined", "ran_out") if summary.get(n)}
     return Score(
-        summary=figures["summary"] | {"ruined": ruined and dt.date.fromisoformat(ruined)},
+        summary=summary | dates,
         curve=EquityCurve(np.frombuffer(days, "<i8"), np.frombuffer(values, "<f8")),
         holdings=np.frombuffer(holdings, "<f8").reshape(-1, figures["assets"]),
         events={kind: (count, first) for kind, (count, first) in figures["events"].items()},

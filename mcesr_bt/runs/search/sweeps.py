@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from mcesr_bt.analyzers.benchmark import as_closes
 from mcesr_bt.data.frames import as_prices, summary_of
 from mcesr_bt.data.periods import as_day
 from mcesr_bt.errors import InputError, check_choice, listing, log
 from mcesr_bt.runs.backtests import broker_for
+from mcesr_bt.runs.benchmark import Benchmark
 from mcesr_bt.runs.catalogue import Strategy, name_of
+from mcesr_bt.runs.results import without_benchmark
 from mcesr_bt.runs.search.batch import run_batch
 from mcesr_bt.runs.search.cluster import cluster_runner
 from mcesr_bt.runs.search.grid import Candidate, candidates_of
@@ -26,7 +29,7 @@ from mcesr_bt.runs.search.workers import local_runner
 from mcesr_bt.runs.settings import BROKER, strategy_params
 from mcesr_bt.trading.event_log import ROUTINE
 from mcesr_bt.trading.params import EXECUTION, takes
-from mcesr_bt.trading.rates import Rates
+from mcesr_bt.trading.rates import Rates, cash_rates
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -111,9 +114,11 @@ def sweep(
         as_day("start", start)
     if jobs is not None and scheduler is not None:
         raise InputError("jobs would be ignored beside scheduler. Give one or the other.")
-    rates = _shared_rates(candidates)
+    rates = _shared_rates(candidates) or cash_rates(broker)
+    if isinstance(broker.benchmark, str):
+        check_choice("benchmark", broker.benchmark, prices.columns)
     saved = None if save is None else SavedRuns(save)
-    windows = warm_ups(prices, candidates, start)
+    windows = warm_ups(without_benchmark(prices, broker.benchmark), candidates, start)
     start, longest = windows[-1] if windows else (start, {})
     shared = {name: fixed[name] for name in BENCHMARK_TAKES if name in fixed}
     runs = [*candidates, Candidate("equal", longest | shared, {})]
@@ -132,12 +137,15 @@ def sweep(
             log.info("A candidate cannot trade before %s, so all run again from there.", start)
         elif len(ends) > 1 and len(shorter := prices.loc[: str(min(ends))]) < len(prices):
             prices = shorter
-            log.warning("A run's holdings have no prices after %s, so all end there.", min(ends))
+            log.warning("A run's record ends on %s, so all end there.", min(ends))
         else:
             break
     swept, names = [c.swept for c in candidates], [name_of(c.strategy) for c in candidates]
-    data = summary_of(prices)
-    search = Search(swept, names, outcomes, benchmark, rank_by, rates, broker, fixed, data)
+    data, index = summary_of(without_benchmark(prices, broker.benchmark)), None
+    if (given := broker.benchmark) is not None and isinstance(benchmark, Score):
+        closes = as_closes(prices[given] if isinstance(given, str) else given)
+        index = Benchmark.beside(benchmark.curve, closes, rates)
+    search = Search(swept, names, outcomes, benchmark, rank_by, rates, broker, fixed, data, index)
     _log_summary(search, windows)
     return search.table()
 
@@ -145,7 +153,7 @@ def sweep(
 def _shared_rates(candidates: Sequence[Candidate]) -> Rates | None:
     first, *others = (candidate.setting("rates") for candidate in candidates)
     if any(other is not first for other in others):
-        log.warning("The candidates' rates differ, so all Sharpe and Sortino ratios are over 0.")
+        log.warning("The candidates' rates differ, so all ratios are over what cash earns.")
         return None
     return None if first is None else Rates(first)
 

@@ -31,7 +31,7 @@ class WalkForward:
         Its value on each date from the first choice on, in money.
     choices
         By date: the chosen candidate's rank in the table, the share of value that was bought
-        and sold to take on its holdings, and the commission on that, in money.
+        and sold to take on its holdings, and the commission and slippage on that, in money.
     stats, winner, benchmark
         Figures as from `Performance`, all from the first choice on: of this account, of the
         table's winner, which takes look-ahead to pick, and of equal weight.
@@ -86,8 +86,7 @@ def _follow(search: Search, days: Days, switches: list[int]) -> tuple[list[float
         chosen = search.scores[best]
         held = followed.holdings[rows[switch]] if followed else 0.0
         changes = np.abs(chosen.holdings[rows[switch]] - held)
-        # Holdings are shares of value, so each trade is an amount of money at a price of 1.
-        cost = sum(search.broker.commission_on(values[-1] * c, 1.0) for c in changes if c)
+        cost = sum(search.broker.cost_of(values[-1] * change) for change in changes)
         traded = float(changes.sum())
         choices.append({"rank": search.rank_of(best), "traded": traded, "cost": float(cost)})
         path = chosen.curve.values[switch : end + 1]

@@ -1,0 +1,61 @@
+"""The benchmark as an account of its own, to show beside a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.analyzers.benchmark import benchmark_curve, relative
+from mcesr_bt.analyzers.curve import EquityCurve
+from mcesr_bt.analyzers.ledger import Record
+from mcesr_bt.analyzers.performance import ACCOUNT, FIGURES, money_weighted_return, performance
+from mcesr_bt.analyzers.value_change import WEEKS, value_change
+from mcesr_bt.data.periods import to_index
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.rates import Rates
+
+CONCENTRATION = ("largest_weight", "effective_assets", "concentrated")
+
+
+def summary_row(curve: EquityCurve, stats: dict[str, Any]) -> dict[str, Any]:
+    """The value changes and the figures, as one flat row."""
+    changes = value_change(curve)
+    row = {f"change_{weeks}w": changes[weeks] for weeks in WEEKS}
+    return row | {name: stats.get(name) for name in (*FIGURES, "ruined", *ACCOUNT, *CONCENTRATION)}
+
+
+@dataclass(frozen=True, eq=False)
+class Benchmark:
+    """The run's money, put into the benchmark with no costs.
+
+    `curve` is time-weighted, `values` has the run's flows too, and `summary` is as a result's.
+    """
+
+    name: str
+    curve: EquityCurve
+    values: pd.Series
+    summary: dict[str, Any]
+
+    @classmethod
+    def beside(
+        cls, run: EquityCurve, closes: pd.Series, rates: Rates | None, paid_in: Array | None = None
+    ) -> Benchmark:
+        curve = benchmark_curve(closes, run)
+        flows = np.zeros(len(run.days)) if paid_in is None else np.diff(paid_in, prepend=0.0)
+        units = np.maximum(1 + (flows / curve.values).cumsum(), 0.0)  # it too can run out
+        money = units * curve.values
+        paid = (np.diff(units, prepend=1.0) * curve.values).cumsum()
+        stats = performance(curve, (), rates) | relative(curve, curve, rates)
+        stats |= dict.fromkeys(("turnover", "costs", "alpha", "tracking_error"))
+        stats |= {"final_value": float(money[-1]), "paid_in": float(paid[-1])}
+        stats["money_weighted_return"] = money_weighted_return(Record(curve, money, paid))
+        name = str(closes.name)
+        return cls(
+            name,
+            curve,
+            pd.Series(money, to_index(curve.days), name=name),
+            summary_row(curve, stats),
+        )
