@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mcesr_bt.analyzers.benchmark import RELATIVE, relative
 from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.value_change import value_change
 from mcesr_bt.data.periods import to_days
+from mcesr_bt.report.notes import flow_notes, trading_note
 from mcesr_bt.report.tables import (
     COSTS,
     FIGURES,
@@ -21,6 +23,7 @@ from mcesr_bt.report.tables import (
     shares,
     text_table,
 )
+from mcesr_bt.trading.rates import Rates
 
 if TYPE_CHECKING:
     from mcesr_bt.live import Statement
@@ -47,10 +50,11 @@ def account_notes(statement: Statement) -> list[str]:
     if statement.opened is None:
         return [balance(statement)]
     settings = statement.settings
+    assets = [name for name in settings["assets"] if name != settings.get("benchmark")]
     notes = [
         balance(statement),
         f"Gain since the opening: {signed(_gain(statement, statement.values))}.",
-        f"{label(settings['strategy'])} on {len(settings['assets'])} assets, with the broker "
+        f"{label(settings['strategy'])} on {len(assets)} assets, with the broker "
         f"{settings['broker']}. Opened on {statement.opened} at {cents(statement.values.iloc[0])}.",
     ]
     if statement.decisions:
@@ -58,6 +62,8 @@ def account_notes(statement: Statement) -> list[str]:
         notes.append(f"Rebalances: {len(statement.decisions)}, last {date} ({decision['status']}).")
     if paid_in := statement.paid_in.iloc[-1]:
         notes.append(f"Paid in since the opening: {paid_in:+,.2f}, which the changes leave out.")
+    if "fill_used" in settings:  # only a local account has costs of its own
+        notes += [trading_note(settings | {"fill": settings["fill_used"]}), *flow_notes(settings)]
     costs = [f"{title.lower()} {cell}" for title, cell in costs_table(statement)[""].items()]
     return [*notes, f"To date: {', '.join(costs)}."]
 
@@ -74,13 +80,28 @@ def changes_table(statement: Statement) -> pd.DataFrame:
     """The value, the gain and the time-weighted changes, beside the benchmark's."""
     columns = {"Account": _changes(statement, statement.values, statement.growth)}
     if statement.benchmark is not None:
-        title = benchmark_title(str(statement.settings["benchmark"]), columns)
+        title = benchmark_title(str(statement.benchmark.name), columns)
         columns[title] = _changes(statement, benchmark_values(statement), statement.benchmark)
+        columns["Account"] |= _relative(statement, statement.benchmark)
     return text_table(columns).T
 
 
+def _relative(statement: Statement, benchmark: pd.Series) -> dict[str, str]:
+    """Alpha is left out where it needs a series of rates, which the account does not keep."""
+    rate = statement.settings.get("cash_rate") or 0.0
+    is_known = isinstance(rate, (int, float)) and statement.settings.get("rates") is None
+    rates = Rates(rate) if is_known else None
+    figures = relative(_curve(statement.growth), _curve(benchmark), rates)
+    shown = [key for key in RELATIVE if is_known or key != "alpha"]
+    return {FIGURES[key][0]: FIGURES[key][1](figures[key]) for key in shown}
+
+
+def _curve(growth: pd.Series) -> EquityCurve:
+    return EquityCurve(to_days(pd.DatetimeIndex(growth.index)), growth.to_numpy())
+
+
 def _changes(statement: Statement, values: pd.Series, growth: pd.Series) -> dict[str, str]:
-    changes = value_change(EquityCurve(to_days(pd.DatetimeIndex(growth.index)), growth.to_numpy()))
+    changes = value_change(_curve(growth))
     ruined = changes.pop("ruined", None)
     return {
         "Value": cents(values.iloc[-1]),
@@ -97,8 +118,8 @@ def _gain(statement: Statement, values: pd.Series) -> float:
 
 def costs_table(statement: Statement) -> pd.DataFrame:
     """The commission, and each other cost that the account has had."""
-    costs = {"costs": statement.costs["commission"], **statement.costs}
-    rows = {FIGURES[key][0]: cents(costs[key]) for key in COSTS if costs[key] or key == "costs"}
+    costs = {"costs": statement.costs.get("commission", 0.0), **statement.costs}
+    rows = {FIGURES[key][0]: cents(costs[key]) for key in COSTS if costs.get(key) or key == "costs"}
     return pd.DataFrame({"": rows})
 
 

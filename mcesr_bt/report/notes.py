@@ -36,7 +36,7 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
         *flow_notes(used),
         *([benchmark_note(benchmark.name)] if benchmark else []),
         "A horizon ends on the last bar on or before it; n/a means that the data ends first.",
-        "Largest weight and effective assets (1 over the sum of squared weights) are medians "
+        "Largest weight and effective assets (how many equal weights are as diverse) are medians "
         "over the decisions. Over half in one asset is a share of the decisions.",
         _rates_note(used, results),
         *_interval_notes(results),
@@ -83,7 +83,7 @@ def sharpe_rate(used: Settings) -> str:
 
 
 def default_interval_note(whose: str = "MCESR") -> str:
-    return f"{whose}'s default interval reaches the GMV mean, often far above any risk-free rate."
+    return f"{whose}'s default interval reaches the GMV mean, which can be far above a real rate."
 
 
 def _exact(share: float) -> str:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mcesr_bt.analyzers.benchmark import RELATIVE
 from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.analyzers.performance import performance
 from mcesr_bt.report import notes
 from mcesr_bt.report.tables import (
     FIGURES,
-    RELATIVE,
     TRADED,
     benchmark_title,
     formatter,
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from mcesr_bt.runs.search.ranking import Search
 
 HEADINGS = {
+    "final_value": "Final value",
+    "money_weighted_return": "Money-weighted",
     "change_25w": "25 weeks",
     "change_50w": "50 weeks",
     "change_75w": "75 weeks",
@@ -40,6 +42,7 @@ HEADINGS = {
     "information_ratio": "Info. ratio",
     "turnover": "Turnover",
 }
+WITH_FLOWS = ("final_value", "money_weighted_return")
 probability = formatter(".3f")
 
 
@@ -81,22 +84,24 @@ def ranking_table(table: pd.DataFrame, review: SweepReview, top: int | None = No
     }
     rows["Equal"] = {}, review.benchmark
     hidden = {"sortino", *(() if search.index else RELATIVE)} - {search.rank_by}
+    hidden |= set(() if "paid_in" in table else WITH_FLOWS)
     shown = [key for key in HEADINGS if key not in hidden]
     cells = {
         title: {name: _text(name, swept[name]) if name in swept else "" for name in names}
         | _cells(figures, shown)
         | {"Fallbacks": f"{figures['fallbacks']}/{figures['rebalances']}"}
+        | ({"Ran out": str(figures["ran_out"])} if figures.get("ran_out") else {})
         | ruin_cell(figures["ruined"])
         for title, (swept, figures) in rows.items()
     }
     if index := search.index:
-        own = [key for key in shown if key not in TRADED]
+        own = [key for key in shown if key not in (*TRADED, *WITH_FLOWS)]
         cells[benchmark_title(index.name, cells)] = _cells(index.summary, own)
     return text_table(cells).rename_axis("Rank")
 
 
 def _cells(figures: Mapping[Any, Any], keys: Iterable[str]) -> dict[str, str]:
-    return {HEADINGS[key]: FIGURES[key][1](figures[key]) for key in keys}
+    return {HEADINGS[key]: FIGURES[key][1](figures.get(key)) for key in keys}
 
 
 def failure_notes(review: SweepReview) -> list[str]:

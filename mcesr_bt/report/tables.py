@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mcesr_bt.analyzers.benchmark import RELATIVE
 from mcesr_bt.live.account.orders import shares
+from mcesr_bt.runs.benchmark import CONCENTRATION
 from mcesr_bt.strategies import BUILT_IN
 
 if TYPE_CHECKING:
@@ -57,9 +59,8 @@ FIGURES = {
 }
 COSTS = ("costs", "slippage", "borrow_fees", "delisting_loss", "interest")
 FLOWS = ("paid_in", "money_weighted_return")
-RELATIVE = ("beta", "alpha", "tracking_error", "information_ratio")
 # A benchmark has none of these.
-TRADED = (*COSTS, *RELATIVE, "largest_weight", "effective_assets", "concentrated", "turnover")
+TRADED = (*COSTS, *RELATIVE, *CONCENTRATION, "turnover")
 
 
 def text_table(rows: Mapping[str, Mapping[str, str]]) -> pd.DataFrame:

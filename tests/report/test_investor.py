@@ -71,6 +71,7 @@ def test_the_benchmark_is_in_every_table_and_value_chart(investor_pages, saver, 
     assert total[-1] == f"{index.iloc[-1] / index.iloc[0] - 1:+.1%}"
     assert [table[-1][0] for table in pages["sweep"].tables[:2]] == [INDEX, INDEX]
     assert pages["account"].tables[0][0] == ["", "Account", INDEX]
+    assert backtest.chart("Value") != backtest.chart("Time-weighted value")
     (points,) = drawn(plot_values(saver["equal"], ax=axes()), "equal")
     assert np.array_equal(points[:, 1], saver["equal"].values)
 

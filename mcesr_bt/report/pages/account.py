@@ -46,7 +46,11 @@ def _settings(statement: Statement, name: str) -> list[Table]:
     """The command line stores its source of prices, of which only what was given is of note."""
     settings = dict(statement.settings)
     source = settings.pop("source", None) or {}
-    given = {key: records.worded(value) for key, value in source.items() if value not in (None, [])}
+    given = {
+        key: records.worded(value)
+        for key, value in source.items()
+        if value not in (None, [], False)
+    }
     data = [records.facts("Data", given)] if given else []
     return [records.settings_table({name: settings}), *data]
 
@@ -54,7 +58,7 @@ def _settings(statement: Statement, name: str) -> list[Table]:
 def _charts(statement: Statement, name: str) -> list[Chart]:
     values, growth = {name: statement.values}, {name: statement.growth}
     if statement.benchmark is not None:
-        title = f"{BENCHMARK}{statement.settings['benchmark']}"
+        title = f"{BENCHMARK}{statement.benchmark.name}"
         values[title], growth[title] = text.benchmark_values(statement), statement.benchmark
     charts = [
         chart("Value", "With any money paid in or taken out.", plot_values, values),

@@ -25,6 +25,7 @@ from mcesr_bt.report.pages.layout import Chart
 WIDTH, HEIGHT = 4.5, 3.2  # inches
 WIDE = "@media (min-width: 460px) { text { font-size: 7.6px !important } }"
 FRONTIER_HEIGHT = 4.3  # with its long legend
+LEGEND_ROOM = 0.8  # a taller legend makes its chart taller
 LOOK: dict[str, Any] = {
     "font.size": 11,
     **dict.fromkeys(("axes.labelsize", "xtick.labelsize", "ytick.labelsize"), "small"),
@@ -53,6 +54,9 @@ def chart(
             plot(*args, ax=figure.subplots(), **keywords)
         except McesrError as error:
             return Chart(title, f"Not drawn. {error}")
+        if legend := figure.axes[0].get_legend():
+            inches = legend.get_window_extent().height / figure.dpi
+            figure.set_figheight(height + max(inches - LEGEND_ROOM, 0))
         figure.savefig(image, format="svg", dpi=210, metadata={"Date": None})
     # Rounding the coordinates from six decimals to two saves a third of the size.
     svg = re.sub(r'<path d="[^"]*"', _rounded, image.getvalue())
