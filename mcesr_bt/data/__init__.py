@@ -7,6 +7,7 @@ from mcesr_bt.lazy import lazy
 if TYPE_CHECKING:
     from mcesr_bt.data.download import download_prices
     from mcesr_bt.data.feed import PriceFeed, add_prices
+    from mcesr_bt.data.holdings import read_holdings
     from mcesr_bt.data.prices import read_prices
     from mcesr_bt.data.rates import read_rates
     from mcesr_bt.data.sample import sample_prices
@@ -15,9 +16,10 @@ __all__ = [
     "PriceFeed",
     "add_prices",
     "download_prices",
+    "read_holdings",
     "read_prices",
     "read_rates",
     "sample_prices",
 ]
 
-__getattr__, __dir__ = lazy(__name__, "prices", "rates", "download", "sample", "feed")
+__getattr__, __dir__ = lazy(__name__, "prices", "rates", "download", "sample", "holdings", "feed")
