@@ -128,6 +128,8 @@ def read_holdings(
     for name in sorted(texts.keys() - {tables[0].name}):
         notes.note("Not read, having no holdings", name)
     holdings = _add_up(tables[0], decimal, notes)
+    if not holdings:
+        notes.warn("No holdings were found", tables[0].name)
     notes.tell()
     return holdings
 
