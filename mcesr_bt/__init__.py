@@ -46,10 +46,12 @@ if TYPE_CHECKING:
     from mcesr_bt.runs import (
         BacktestResult,
         Comparison,
+        OrderList,
         SweepReview,
         backtest,
         compare,
         optimization_table,
+        orders,
         review_sweep,
         sweep,
     )
@@ -62,6 +64,7 @@ __all__ = [
     "LimitsError",
     "McesrError",
     "NoTangencyError",
+    "OrderList",
     "Portfolio",
     "PriceFeed",
     "SingularCovarianceError",
@@ -80,6 +83,7 @@ __all__ = [
     "max_sharpe",
     "mcesr",
     "optimization_table",
+    "orders",
     "read_holdings",
     "read_prices",
     "read_rates",

@@ -16,7 +16,7 @@ from mcesr_bt.errors import listing
 @click.command()
 @click.option("--strategy", default="mcesr", help=f"One of {STRATEGIES}. [mcesr]")
 @click.option("--value", type=float, metavar="MONEY", help="Also count the shares that this buys.")
-@strategy_params(broker={}, without=("rebalance", "start", "min_trade"))
+@strategy_params(broker={}, without=("start", "min_trade"))
 @price_input
 @json_flag
 def weights(
@@ -27,21 +27,23 @@ def weights(
     For an earlier date, add --to DATE.
     """
     from mcesr_bt.report.tables import targets_table
-    from mcesr_bt.runs.today import decide_today
+    from mcesr_bt.runs.today import decide_today, old_price_notes
 
     prices = source.load()
     decision = decide_today(prices, strategy, value, **with_files(params))
     if as_json:
         print_json(decision)
         return
-    print_notes([f"Data: {prices.attrs['source']}", *_notes(decision)])
+    dates = {n: day for n, day in decision["price_dates"].items() if decision["weights"][n]}
+    doubts = [*filter(None, [decision["window_note"]]), *old_price_notes(dates, decision["date"])]
+    print_notes([f"Data: {prices.attrs['source']}", *decision_notes(decision), *doubts])
     if decision["weights"]:
         print_table(targets_table(decision))
     if value is not None:
         click.echo(f"Cash left of {value:,.2f}, before commission: {decision['cash']:,.2f}")
 
 
-def _notes(decision: dict[str, Any]) -> list[str]:
+def decision_notes(decision: dict[str, Any]) -> list[str]:
     from mcesr_bt.report.tables import label
 
     age, (first, last) = (dt.date.today() - decision["date"]).days, decision["window"]
@@ -63,7 +65,4 @@ def _notes(decision: dict[str, Any]) -> list[str]:
         reasons.setdefault(reason, []).append(name)
     if left := [f"{listing(names, 20)} ({why})" for why, names in reasons.items()]:
         notes.append(f"Left out, with no usable window: {'; '.join(left)}.")
-    dates, weights = decision["price_dates"], decision["weights"]
-    if old := [f"{n} ({day})" for n, day in dates.items() if weights[n] and day < decision["date"]]:
-        notes.append(f"Sized on an old price, so check it before you trade: {listing(old, 50)}.")
     return notes

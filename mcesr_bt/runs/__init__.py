@@ -6,6 +6,7 @@ from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
     from mcesr_bt.runs.backtests import backtest, compare
+    from mcesr_bt.runs.order_list import OrderList, orders
     from mcesr_bt.runs.results import BacktestResult, Comparison
     from mcesr_bt.runs.search.optstrategy import optimization_table
     from mcesr_bt.runs.search.review import SweepReview, review_sweep
@@ -14,14 +15,22 @@ if TYPE_CHECKING:
 __all__ = [
     "BacktestResult",
     "Comparison",
+    "OrderList",
     "SweepReview",
     "backtest",
     "compare",
     "optimization_table",
+    "orders",
     "review_sweep",
     "sweep",
 ]
 
 __getattr__, __dir__ = lazy(
-    __name__, "backtests", "results", "search.sweeps", "search.review", "search.optstrategy"
+    __name__,
+    "backtests",
+    "results",
+    "order_list",
+    "search.sweeps",
+    "search.review",
+    "search.optstrategy",
 )

@@ -8,10 +8,14 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices
+from mcesr_bt.data.periods import is_weekend, period_of
+from mcesr_bt.errors import listing
 from mcesr_bt.runs.backtests import held_prices, run_in_cerebro
-from mcesr_bt.runs.catalogue import Strategy, name_of
+from mcesr_bt.runs.catalogue import Strategy, class_of, name_of
 from mcesr_bt.runs.settings import BrokerSettings
+from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.params import check_money
+from mcesr_bt.trading.schedule import ENDS, check_schedule
 from mcesr_bt.trading.valuation import market_value
 
 AMPLE = 1e12  # with no value given, enough that no share is too dear
@@ -23,29 +27,70 @@ def decide_today(
     """The decision, as in `Rebalances`, and the shares that `value`, in money, would buy."""
     if value is not None:
         check_money("value", value)
+    prices, params = on_last_bar(prices, strategy, params)
+    _, engine = run_in_cerebro(prices, strategy, BrokerSettings({"cash": value or AMPLE}), params)
+    result = decision_of(engine, strategy)
+    if value is None:
+        return result
+    goals, closes = engine.intent().goals, result["prices"]
+    shares = {name: goals.get(name, 0.0) for name in result["weights"]}
+    cash = value - market_value((size, closes[name]) for name, size in shares.items())
+    return result | {"value": value, "shares": shares, "cash": cash}
+
+
+def on_last_bar(
+    prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The closes, and the params, with which a strategy decides once: on its assets' last bar."""
     prices = as_prices(prices)
     prices = prices.groupby(prices.index.normalize()).last()  # intraday bars become closes
-    today = {"start": held_prices(prices, params.get("universe")).index[-1], "rebalance": "once"}
-    settings = BrokerSettings({"cash": value or AMPLE})
-    _, engine = run_in_cerebro(prices, strategy, settings, params | today)
+    today = held_prices(prices, params.get("universe")).index[-1]
+    schedule = params.get("rebalance", class_of(strategy).params.rebalance)
+    check_schedule("rebalance", schedule)
+    # A schedule of period ends is due at once too, and lets the window end on such a day.
+    schedule = schedule if isinstance(schedule, str) and schedule in ENDS else "once"
+    return prices, params | {"start": today, "rebalance": schedule}
+
+
+def decision_of(engine: Engine, strategy: Strategy) -> dict[str, Any]:
+    """The engine's only decision, with its window and its prices."""
     ((date, decision),) = engine.event_log.decisions.items()
     names = engine.market.names
     closes = dict(zip(names, engine.market.prices.tolist(), strict=True))
     last_days = dict(zip(names, engine.market.last_days.tolist(), strict=True))
-    result = {
+    return {
         "strategy": name_of(strategy),
         "date": date,
         "window": engine.sample.returns(pd.Index(names)).index[[0, -1]].date.tolist(),
         "frequency": engine.window.frequency,
+        "window_note": _window_note(engine),
         **decision,
         "prices": {name: closes[name] for name in decision["weights"]},
         "price_dates": {name: dt.date.fromordinal(last_days[name]) for name in decision["weights"]},
         "left_out": [name for name in names if name not in decision["weights"]],
         "left_out_for": decision["left_out"],
     }
-    if value is None:
-        return result
-    goals = engine.intent().goals
-    shares = {name: goals.get(name, 0.0) for name in decision["weights"]}
-    cash = value - market_value((size, closes[name]) for name, size in shares.items())
-    return result | {"value": value, "shares": shares, "cash": cash}
+
+
+def old_price_notes(price_dates: dict[str, dt.date], today: dt.date) -> list[str]:
+    old = [f"{name} ({day})" for name, day in price_dates.items() if day < today]
+    note = f"Sized on an old price, so check it before you trade: {listing(old, 50)}."
+    return [note] if old else []
+
+
+def _window_note(engine: Engine) -> str | None:
+    """Says so if the last bar closes a week or a month that the window lacks."""
+    today, frequency = engine.market.today, engine.window.frequency
+    trades_weekends = any(map(is_weekend, engine.market.history_days))
+    tomorrow = today + 1
+    while is_weekend(tomorrow) and not trades_weekends:
+        tomorrow += 1
+    goes_on = period_of(tomorrow, frequency) == period_of(today, frequency)
+    if goes_on or frequency == "daily" or engine.sample.days[-1] == today:
+        return None
+    period = frequency.removesuffix("ly")
+    remedy = "" if trades_weekends else f", or at once with --rebalance {period}-end (rebalance=)"
+    return (
+        f"The window ends before the {period} that closed on {engine.market.date}. That {period} "
+        f"counts from the next bar{remedy}, so the targets may change."
+    )

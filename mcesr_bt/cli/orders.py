@@ -1,0 +1,86 @@
+"""`mcesr-bt orders`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from mcesr_bt.cli.inputs import PriceSource, price_input
+from mcesr_bt.cli.output import (
+    json_flag,
+    paths_in_use,
+    print_json,
+    print_notes,
+    print_table,
+    printable,
+)
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_files
+from mcesr_bt.cli.weights import decision_notes
+from mcesr_bt.runs.settings import BROKER
+
+if TYPE_CHECKING:
+    from mcesr_bt.runs import OrderList
+
+TRADE_COSTS = {name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill")}
+
+
+@click.command()
+@click.option(
+    "--holdings",
+    required=True,
+    metavar="FILE",
+    help="The shares that you hold: a CSV or xlsx file with symbols and quantities.",
+)
+@click.option(
+    "--cash", required=True, type=float, metavar="MONEY", help="The cash beside them. It may be 0."
+)
+@click.option("--strategy", default="mcesr", metavar="NAME", help=f"One of {STRATEGIES}. [mcesr]")
+@click.option("--out", metavar="FILE.csv", help="Also write the orders as CSV.")
+@strategy_params(broker=TRADE_COSTS, without=("start",))
+@price_input
+@json_flag
+def orders(
+    source: PriceSource,
+    holdings: str,
+    cash: float,
+    strategy: str,
+    out: str | None,
+    params: dict[str, Any],
+    as_json: bool,
+) -> None:
+    """List the trades from your holdings to today's targets.
+
+    Today is the last date of the prices. Sales come first, and pay with the cash for the purchases
+    and all costs. Nothing is sent to any broker.
+    """
+    from mcesr_bt import runs
+    from mcesr_bt.data import read_holdings
+    from mcesr_bt.data.export import to_csv
+    from mcesr_bt.report.files import file_path, write_whole
+
+    csv = None if out is None else file_path(out, [holdings, *paths_in_use(besides="out")])
+    held, prices = read_holdings(holdings), source.load()
+    today = runs.orders(prices, held, cash, strategy, **with_files(params))
+    if as_json:
+        tables = {n: getattr(today, n).reset_index() for n in ("orders", "waiting", "positions")}
+        print_json(vars(today) | {name: table.to_dict("records") for name, table in tables.items()})
+    else:
+        _print(today, prices.attrs["source"])
+    if csv is not None:
+        write_whole({csv: to_csv(today.orders)})
+        click.echo(f"Wrote {printable(out)}", err=True)
+
+
+def _print(today: OrderList, source: str) -> None:
+    from mcesr_bt.report.orders import cash_notes, orders_table, positions_table
+
+    print_notes([f"Data: {source}", *decision_notes(today.decision), *today.notes])
+    if len(today.orders):
+        print_table(orders_table(today.orders), "Orders, sales first")
+    else:
+        print_notes(["There is nothing to trade today."])
+    if len(today.waiting):
+        print_table(orders_table(today.waiting), "Waiting, and not counted below")
+    print_table(positions_table(today), "Holdings")
+    print_notes(cash_notes(today))

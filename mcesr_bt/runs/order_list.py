@@ -1,0 +1,253 @@
+"""Today's orders: what a strategy sends to a broker that holds the investor's shares."""
+
+from __future__ import annotations
+
+import datetime as dt
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import backtrader as bt
+import pandas as pd
+
+from mcesr_bt.data.feed import add_prices
+from mcesr_bt.data.holdings import match_holdings
+from mcesr_bt.errors import DataError, InputError, check_number, listing
+from mcesr_bt.runs.backtests import broker_for
+from mcesr_bt.runs.broker import BacktestBroker
+from mcesr_bt.runs.catalogue import Strategy, check_params, class_of
+from mcesr_bt.runs.settings import BROKER, BrokerSettings
+from mcesr_bt.runs.today import decision_of, old_price_notes, on_last_bar
+from mcesr_bt.trading.engine import Engine, engine_of
+from mcesr_bt.trading.event_log import unlogged
+from mcesr_bt.trading.params import takes
+
+TRADE_COSTS = {name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill")}
+COLUMNS = ["size", "price", "amount", "commission", "slippage"]
+
+
+@dataclass(frozen=True, eq=False)
+class OrderList:
+    """The trades from some holdings to today's targets, as `orders` returns them.
+
+    Attributes
+    ----------
+    date
+        Of the last bar.
+    orders
+        A row per asset, sales first. `size` is in shares and negative to sell, `price` is the last
+        close, and `amount` is their product. `commission` and `slippage` are in money.
+    waiting
+        Likewise, the trades that cannot be sent yet. No other figure counts them.
+    positions
+        A row per asset that is held or wanted: `price`, `shares_before`, `shares_after`,
+        `weight_before`, `target` and `weight_after`.
+    value, cash
+        Before the trades, in money. The value includes the cash.
+    costs, cash_left
+        Commission and slippage in all, and the cash after the trades and these.
+    decision
+        The strategy's decision, as in `Rebalances`, with its window.
+    notes
+        What to know before trading.
+
+    Examples
+    --------
+    >>> from mcesr_bt import sample_prices
+    >>> today = orders(sample_prices(), {"IBM": 100}, 0, "equal")
+    >>> today.positions.loc["IBM", ["shares_before", "shares_after"]].tolist()
+    [100.0, 14.0]
+    """
+
+    date: dt.date
+    orders: pd.DataFrame
+    waiting: pd.DataFrame
+    positions: pd.DataFrame
+    value: float
+    cash: float
+    costs: float
+    cash_left: float
+    decision: dict[str, Any]
+    notes: list[str]
+
+
+class HoldingBroker(BacktestBroker):
+    """Has the investor's shares and cash from the bar of a given day."""
+
+    def open_on(self, day: dt.date, positions: dict[Any, bt.Position], cash: float) -> None:
+        self._stamp, self._positions, self._cash = day.toordinal(), positions, cash
+
+    def next(self) -> None:
+        if any(len(feed) and feed.datetime[0] >= self._stamp for feed in self.cerebro.datas):
+            self.positions.update(self._positions)
+            self.cash = self._cash
+        super().next()
+
+
+@takes(TRADE_COSTS)
+def orders(
+    prices: pd.DataFrame,
+    holdings: Mapping[str, float],
+    cash: float,
+    strategy: Strategy = "mcesr",
+    **params: object,
+) -> OrderList:
+    """The trades that take these holdings to a strategy's targets on the last bar.
+
+    They are the orders that a paper account with these holdings would send. At the last prices,
+    the cash and the sales pay for the purchases and all costs.
+
+    Parameters
+    ----------
+    prices
+        Adjusted closes, a column per asset, as `read_prices` returns them.
+    holdings
+        Shares by symbol, as `read_holdings` returns them. Case does not matter.
+    cash
+        Beside the holdings, in the money of the prices. It may be 0.
+    strategy
+        A name or a class, as for `backtest`.
+    $params
+    **params
+        The strategy's params, such as `lot_size`, `min_trade` and `universe`.
+
+    Returns
+    -------
+    OrderList
+
+    Raises
+    ------
+    InputError
+        For an unknown param or a bad value.
+    DataError
+        If a holding has no price, or the prices are too few for a decision.
+
+    Examples
+    --------
+    >>> from mcesr_bt import sample_prices
+    >>> prices = sample_prices()[["IBM", "MSFT"]]
+    >>> today = orders(prices, {"IBM": 100}, 500, "equal", commission=0.001)
+    >>> today.orders["size"].to_dict()
+    {'IBM': -49, 'MSFT': 28}
+    """
+    cash = check_number("cash", cash, low=0)
+    own = {name: value for name, value in params.items() if name not in TRADE_COSTS}
+    if idle := [name for name in own if name in BROKER or name == "start"]:
+        raise InputError(f"{idle[0]} has no bearing on today's orders. Leave it out.")
+    check_params([strategy], own)
+    prices, own = on_last_bar(prices, strategy, own)
+    prices = prices.loc[: own["start"]]
+    held = match_holdings(holdings, prices.columns[prices.notna().any()])
+    settings = broker_for(prices, params)
+    engine = _run(prices, held, cash, strategy, settings, own)
+    return _order_list(engine, held, cash, settings, decision_of(engine, strategy))
+
+
+def _run(
+    prices: pd.DataFrame,
+    held: dict[str, float],
+    cash: float,
+    strategy: Strategy,
+    settings: BrokerSettings,
+    params: dict[str, Any],
+) -> Engine:
+    closes = prices.ffill().iloc[-1]
+    if (value := cash + sum(size * closes[name] for name, size in held.items())) <= 0:
+        raise InputError(
+            f"The holdings and the cash are worth {value:,.2f}, so there is nothing to invest. "
+            "Give all the cash, with what any short sales brought in."
+        )
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = broker = HoldingBroker(**vars(settings) | {"cash": value})
+    add_prices(cerebro, prices)
+    feeds = cerebro.datasbyname
+    positions = {feeds[name]: bt.Position(size, float(closes[name])) for name, size in held.items()}
+    broker.open_on(params["start"].date(), positions, cash)
+    # Prices compounded from returns are an index, so whole shares have no meaning.
+    usual = {"fractional": True} if prices.attrs.get("compounded") else {}
+    cerebro.addstrategy(class_of(strategy), **usual | params)
+    with unlogged("never-joined"):  # the decision says who is left out
+        engine = engine_of(cerebro.run()[0])
+    assert engine is not None
+    if engine.event_log.started is None:
+        raise DataError(f"There are no targets. {engine.why_idle()}")
+    return engine
+
+
+def _order_list(
+    engine: Engine,
+    held: dict[str, float],
+    cash: float,
+    settings: BrokerSettings,
+    decision: dict[str, Any],
+) -> OrderList:
+    names = engine.market.names
+    closes = pd.Series(engine.market.prices, names)
+    sent: dict[str, float] = {}
+    for leg, _ in engine.executor.orders.open:  # child orders become one
+        sent[names[leg.asset]] = sent.get(names[leg.asset], 0.0) + leg.size
+    before = pd.Series(held, names, float).fillna(0.0)
+    after = before + pd.Series(sent, names, float).fillna(0.0)
+    goals = engine.intent().goals
+    later = {n: goal - after[n] for n, goal in goals.items() if not math.isclose(goal, after[n])}
+    trades, waiting = _priced(sent, closes, settings), _priced(later, closes, settings)
+    value = cash + float((before * closes).sum())
+    costs = float(trades["commission"].sum() + trades["slippage"].sum())
+    positions = pd.DataFrame(
+        {
+            "price": closes,
+            "shares_before": before,
+            "shares_after": after,
+            "weight_before": before * closes / value,
+            "target": pd.Series(decision["weights"], names, float).fillna(0.0),
+            "weight_after": after * closes / (value - costs),
+        }
+    ).rename_axis("asset")
+    positions = positions[(before != 0) | (after != 0) | (positions["target"] != 0)]
+    cash_left = cash - float(trades["amount"].sum()) - costs
+    notes = _notes(engine, held, positions.index, waiting, decision)
+    return OrderList(
+        decision["date"], trades, waiting, positions, value, cash, costs, cash_left, decision, notes
+    )
+
+
+def _priced(sizes: dict[str, float], closes: pd.Series, settings: BrokerSettings) -> pd.DataFrame:
+    """Sales and then purchases, each with the largest first."""
+    rows = {}
+    for name in sorted(sizes, key=lambda n: (sizes[n] > 0, -abs(sizes[n]) * closes[n])):
+        size, price = sizes[name], closes[name]
+        if math.isclose(size, round(size, 8), rel_tol=1e-14):  # 27.7, not 27.700000000000003
+            size = round(size, 8)
+        paid = settings.price_paid(size, price)
+        costs = settings.commission_on(size, paid), abs(size * (paid - price))
+        rows[name] = (size, price, size * price, *costs)
+    table = pd.DataFrame(list(rows.values()), list(rows), COLUMNS, float).rename_axis("asset")
+    return table if (table["size"] % 1).any() else table.astype({"size": "int64"})
+
+
+def _notes(
+    engine: Engine,
+    held: dict[str, float],
+    assets: Iterable[str],
+    waiting: pd.DataFrame,
+    decision: dict[str, Any],
+) -> list[str]:
+    market, places = engine.market, engine.market.places
+    dates = {name: dt.date.fromordinal(market.last_days[places[name]]) for name in assets}
+    outside = [name for name in held if not engine.executor.managed[places[name]]]
+    stuck = [n for n in held if n not in outside and engine.window.silent()[places[n]]]
+    fresh = market.fresh(engine.window.step)
+    unpriced = [name for name in waiting.index if not fresh[places[name]]]
+    unfunded = [name for name in waiting.index if name not in unpriced]
+    remarks = {
+        "Kept and not counted in the targets, being outside the universe": outside,
+        "Kept and not counted in the targets, having had no price for too long": stuck,
+        f"No price on {market.date}, so the order waits for one": unpriced,
+        "Some or all of the purchase waits for the cash from a sale": unfunded,
+    }
+    return [
+        *filter(None, [decision["window_note"]]),
+        *old_price_notes({n: day for n, day in dates.items() if n not in outside}, market.date),
+        *(f"{remark}: {listing(names, 50)}." for remark, names in remarks.items() if names),
+    ]
