@@ -11,12 +11,24 @@ from typing import Any
 
 import click
 
+from mcesr_bt.cli.config import config_option, read_config
+from mcesr_bt.cli.headings import by_heading
 from mcesr_bt.errors import McesrError, log
 from mcesr_bt.version import __version__
 
 __all__ = ["main"]
 
-COMMANDS = ("backtest", "weights", "prices", "replicate", "sweep", "study", "live", "account")
+COMMANDS = (
+    "backtest",
+    "weights",
+    "orders",
+    "prices",
+    "replicate",
+    "sweep",
+    "study",
+    "live",
+    "account",
+)
 
 
 class UserError(click.ClickException):
@@ -40,6 +52,39 @@ class StandardError(logging.Handler):
             click.echo(message, err=True)
 
 
+class Command(click.Command):
+    """What every command has: `--config`, and a `--help` with headings."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        typed, _, _ = self.make_parser(ctx).parse_args(list(args))
+        if not isinstance(path := typed.get("config"), str) or {"-h", "--help"} & {*args}:
+            return super().parse_args(ctx, args)
+        values = read_config(path, str(self.name), {name: _command(name) for name in COMMANDS})
+        given = {
+            name for name, value in typed.items() if isinstance(value, (str, list, tuple)) and value
+        }
+        if given & {"files", "tickers"}:  # typed prices win, of either kind
+            values = {name: v for name, v in values.items() if name not in ("files", "tickers")}
+        ctx.default_map = values
+        try:
+            return super().parse_args(ctx, args)
+        except click.BadParameter as error:
+            if error.param and error.param.name in values.keys() - given:
+                error.message += f" It is set in {path}."
+            raise
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, options in by_heading(self.get_params(ctx)).items():
+            with formatter.section(heading):
+                formatter.write_dl(list(filter(None, (o.get_help_record(ctx) for o in options))))
+
+
+def _command(name: str) -> Command:
+    own = getattr(importlib.import_module(f"{__name__}.{name}"), name)
+    params = [*own.params, config_option]
+    return Command(name, own.context_settings, own.callback, params, own.help, own.epilog)
+
+
 class Commands(click.Group):
     """Each command is the function of its name in the module of its name."""
 
@@ -47,9 +92,7 @@ class Commands(click.Group):
         return list(COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in COMMANDS:
-            return None
-        return getattr(importlib.import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        return _command(cmd_name) if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
         handler, level = StandardError(), log.level
