@@ -70,7 +70,7 @@ class Command(click.Command):
             return super().parse_args(ctx, args)
         except click.BadParameter as error:
             if error.param and error.param.name in values.keys() - given:
-                error.message += f" It is set in {path}."
+                raise UserError(f"{path}: {error.format_message()}") from None
             raise
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

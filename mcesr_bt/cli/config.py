@@ -138,7 +138,7 @@ def _typed(value: Any) -> str:
 
 def _beside(config: str, text: str, param: click.Parameter) -> str:
     """A path starts from the config file's folder. Some flags take a name or a path."""
-    metavar = param.metavar or ""
+    metavar = "NAME|FILE" if param.name == "benchmark" else param.metavar or ""
     path = os.path.join(os.path.dirname(os.path.expanduser(config)), os.path.expanduser(text))
     if isinstance(param.type, click.Path) or "FILE" in metavar or "DIR" in metavar:
         is_file = "|" not in metavar or os.path.isfile(path) or is_path(text)

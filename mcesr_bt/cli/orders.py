@@ -15,14 +15,16 @@ from mcesr_bt.cli.output import (
     print_table,
     printable,
 )
-from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_files
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_prices
 from mcesr_bt.cli.weights import decision_notes
 from mcesr_bt.runs.settings import BROKER
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import OrderList
 
-TRADE_COSTS = {name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill")}
+FOR_ORDERS = {
+    name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill", "benchmark")
+}
 
 
 @click.command()
@@ -37,7 +39,7 @@ TRADE_COSTS = {name: BROKER[name] for name in ("commission", "min_commission", "
 )
 @click.option("--strategy", default="mcesr", metavar="NAME", help=f"One of {STRATEGIES}. [mcesr]")
 @click.option("--out", metavar="FILE.csv", help="Also write the orders as CSV.")
-@strategy_params(broker=TRADE_COSTS, without=("start",))
+@strategy_params(broker=FOR_ORDERS, without=("start",))
 @price_input
 @json_flag
 def orders(
@@ -52,7 +54,8 @@ def orders(
     """List the trades from your holdings to today's targets.
 
     Today is the last date of the prices. Sales come first, and pay with the cash for the purchases
-    and all costs. Nothing is sent to any broker.
+    and all costs. Nothing is sent to any broker. It trades today whatever --rebalance is, but
+    week-end or month-end lets the window take in a period that closes today.
     """
     from mcesr_bt import runs
     from mcesr_bt.data import read_holdings
@@ -60,8 +63,9 @@ def orders(
     from mcesr_bt.report.files import file_path, write_whole
 
     csv = None if out is None else file_path(out, [holdings, *paths_in_use(besides="out")])
-    held, prices = read_holdings(holdings), source.load()
-    today = runs.orders(prices, held, cash, strategy, **with_files(params))
+    held = read_holdings(holdings)
+    prices, keywords = with_prices(source, params)
+    today = runs.orders(prices, held, cash, strategy, **keywords)
     if as_json:
         tables = {n: getattr(today, n).reset_index() for n in ("orders", "waiting", "positions")}
         print_json(vars(today) | {name: table.to_dict("records") for name, table in tables.items()})

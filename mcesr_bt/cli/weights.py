@@ -9,14 +9,15 @@ import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table
-from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_files
+from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_prices
 from mcesr_bt.errors import listing
+from mcesr_bt.runs.settings import BROKER
 
 
 @click.command()
 @click.option("--strategy", default="mcesr", help=f"One of {STRATEGIES}. [mcesr]")
 @click.option("--value", type=float, metavar="MONEY", help="Also count the shares that this buys.")
-@strategy_params(broker={}, without=("start", "min_trade"))
+@strategy_params(broker={"benchmark": BROKER["benchmark"]}, without=("start", "min_trade"))
 @price_input
 @json_flag
 def weights(
@@ -29,8 +30,8 @@ def weights(
     from mcesr_bt.report.tables import targets_table
     from mcesr_bt.runs.today import decide_today, old_price_notes
 
-    prices = source.load()
-    decision = decide_today(prices, strategy, value, **with_files(params))
+    prices, keywords = with_prices(source, params)
+    decision = decide_today(prices, strategy, value, **keywords)
     if as_json:
         print_json(decision)
         return

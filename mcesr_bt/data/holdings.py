@@ -50,7 +50,7 @@ TOTAL = re.compile(
 )
 CASH = re.compile(
     r"(usd|eur|gbp|chf|cad|aud|jpy|)(cash|efectivo|liquidez|liquiditat|liquidita|liquidites"
-    r"|especes|bargeld|guthaben|现金|現金|pendingactivity|)(and)?(cash.*|balance|usd|eur|gbp|chf|)"
+    r"|especes|bargeld|guthaben|现金|現金|pendingactivity|)((and)?cash.*|balance|usd|eur|gbp|chf|)"
 )
 
 
@@ -180,7 +180,7 @@ def _column(cells: list[str], headings: list[str]) -> int | None:
 
 def _is_header(cells: list[str]) -> bool:
     columns = {_column(cells, SYMBOL), _column(cells, QUANTITY)}
-    return len(columns - {None}) == 2
+    return len(columns - {None}) == 2 and not any(map(numbers, cells))
 
 
 def _split(name: str, lines: list[str], separator: str) -> list[Row]:

@@ -23,7 +23,9 @@ from mcesr_bt.trading.engine import Engine, engine_of
 from mcesr_bt.trading.event_log import unlogged
 from mcesr_bt.trading.params import takes
 
-TRADE_COSTS = {name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill")}
+FOR_ORDERS = {
+    name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill", "benchmark")
+}
 COLUMNS = ["size", "price", "amount", "commission", "slippage"]
 
 
@@ -85,7 +87,7 @@ class HoldingBroker(BacktestBroker):
         super().next()
 
 
-@takes(TRADE_COSTS)
+@takes(FOR_ORDERS)
 def orders(
     prices: pd.DataFrame,
     holdings: Mapping[str, float],
@@ -132,11 +134,11 @@ def orders(
     {'IBM': -49, 'MSFT': 28}
     """
     cash = check_number("cash", cash, low=0)
-    own = {name: value for name, value in params.items() if name not in TRADE_COSTS}
+    own = {name: value for name, value in params.items() if name not in FOR_ORDERS}
     if idle := [name for name in own if name in BROKER or name == "start"]:
         raise InputError(f"{idle[0]} has no bearing on today's orders. Leave it out.")
     check_params([strategy], own)
-    prices, own = on_last_bar(prices, strategy, own)
+    prices, own = on_last_bar(prices, strategy, own, params.get("benchmark"))
     prices = prices.loc[: own["start"]]
     held = match_holdings(holdings, prices.columns[prices.notna().any()])
     settings = broker_for(prices, params)

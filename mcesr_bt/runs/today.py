@@ -12,6 +12,7 @@ from mcesr_bt.data.periods import is_weekend, period_of
 from mcesr_bt.errors import listing
 from mcesr_bt.runs.backtests import held_prices, run_in_cerebro
 from mcesr_bt.runs.catalogue import Strategy, class_of, name_of
+from mcesr_bt.runs.results import without_benchmark
 from mcesr_bt.runs.settings import BrokerSettings
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.params import check_money
@@ -27,8 +28,9 @@ def decide_today(
     """The decision, as in `Rebalances`, and the shares that `value`, in money, would buy."""
     if value is not None:
         check_money("value", value)
-    prices, params = on_last_bar(prices, strategy, params)
-    _, engine = run_in_cerebro(prices, strategy, BrokerSettings({"cash": value or AMPLE}), params)
+    settings = BrokerSettings({"cash": value or AMPLE, "benchmark": params.pop("benchmark", None)})
+    prices, params = on_last_bar(prices, strategy, params, settings.benchmark)
+    _, engine = run_in_cerebro(prices, strategy, settings, params)
     result = decision_of(engine, strategy)
     if value is None:
         return result
@@ -39,13 +41,14 @@ def decide_today(
 
 
 def on_last_bar(
-    prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any]
+    prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any], benchmark: object
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The closes, and the params, with which a strategy decides once: on its assets' last bar."""
     prices = as_prices(prices)
     prices = prices.groupby(prices.index.normalize()).last()  # intraday bars become closes
-    today = held_prices(prices, params.get("universe")).index[-1]
-    schedule = params.get("rebalance", class_of(strategy).params.rebalance)
+    today = held_prices(without_benchmark(prices, benchmark), params.get("universe")).index[-1]
+    usual: Any = class_of(strategy).params
+    schedule = params.get("rebalance", usual.rebalance)
     check_schedule("rebalance", schedule)
     # A schedule of period ends is due at once too, and lets the window end on such a day.
     schedule = schedule if isinstance(schedule, str) and schedule in ENDS else "once"

@@ -29,6 +29,8 @@ def test_every_kind_of_value(config, tmp_path):
     flags = config("""
         files = ['a.csv', '/data/b.csv']
         rates = 'rates.csv'
+        benchmark = 'i.csv'
+        cash_rate = 0.02
         universe = ['A', 'B']
         from = 2020-01-31
         rebalance = [2021-01-04, 2021-06-01]
@@ -42,6 +44,7 @@ def test_every_kind_of_value(config, tmp_path):
     """)
     typed = (
         f"{tmp_path}/a.csv /data/b.csv --rates {tmp_path}/rates.csv --universe A,B --json "
+        f"--benchmark {tmp_path}/i.csv --cash-rate 0.02 "
         "--from 2020-01-31 --rebalance 2021-01-04,2021-06-01 --monthfirst --no-allow-short "
         "--strategy gmv,tp --group banks A,B 0 0.3 --group oil C 0.1 1 --grid lookback=26,52"
     )
@@ -65,7 +68,7 @@ def test_required_flags_and_a_key_that_is_also_a_command(config, tmp_path):
         ("lookbak = 5", "unknown key 'lookbak'. Did you mean 'lookback'?"),
         ("[sweep]\ngird = 'a'", "[sweep]: unknown key 'gird'. Did you mean 'grid'?"),
         ("[wieghts]\nrf = 0", "unknown table [wieghts]. Did you mean 'weights'?"),
-        ("lookback = 5.5", "not a valid integer. It is set in"),
+        ("lookback = 5.5", "my.toml: Invalid value for '--lookback'"),
         ("lookback = 1", "at least 2"),
         ("fractional = 'no'", "true or false"),
         ("rf = true", "takes a value"),

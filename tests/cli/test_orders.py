@@ -48,7 +48,7 @@ def test_they_are_the_orders_of_a_paper_account(command, flags, tmp_path, more):
     command("live", *account, *flags, *more)
     sent = Counter()
     for order in read_account(tmp_path / "paper.db").open_orders:
-        sent[order.asset] += order.size
+        sent[order["asset"]] += order["size"]
     listed = {o["asset"]: o["size"] for o in command.json("orders", *flags, *more)["orders"]}
     assert len(listed) > 1
     assert listed == pytest.approx(dict(sent))

@@ -47,6 +47,7 @@ def test_lots_small_trades_and_the_universe(prices):
     today = run({"A": 10, "C": 7}, 1000, universe=["A", "B"])
     assert sizes(today.orders) == [("B", 20)]
     assert "outside the universe: C" in today.notes[0]
+    assert sizes(run({}, 1000, benchmark="A").orders) == [("B", 10), ("C", 25)]
 
 
 def test_a_purchase_waits_for_a_sale_that_has_no_price_today(prices):
