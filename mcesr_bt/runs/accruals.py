@@ -120,7 +120,7 @@ class Accruals:
             worth = sum(size * price for _, size, price in priced)
             if broker.cash >= tally.owed or worth <= 0:
                 break
-            share = min((tally.owed - broker.cash) / worth * (1 + 1e-9), 1.0)
+            share = min((tally.owed - broker.cash) / worth, 1.0)
             for asset, size, price in sorted(priced, key=lambda held: -held[1]):
                 sold = self._in_lots(asset, size, share)
                 broker.trade_now(feeds[asset], -sold, price, self._now, "withdrawal")
@@ -133,5 +133,9 @@ class Accruals:
     def _in_lots(self, asset: int, held: Any, share: float) -> float:
         """This share of a holding. A sale is rounded up, and a cover down, so it brings enough."""
         lot = float(held % 1 == 0) if self._lots is None else self._lots[asset]
-        size = np.ceil(held * share / lot) * lot if lot and share < 1 else held * share
+        size = (
+            np.ceil(held * share / lot - 1e-9) * lot
+            if lot and share < 1
+            else held * share * (1 + 1e-12)
+        )
         return float(min(size, held, key=abs))

@@ -82,8 +82,8 @@ class BacktestResult(Reportable):
         The prices' source, assets, and first and last date.
     last_window
         What the last decision before any ruin saw; None if it had too few assets.
-    growth
-        By date, what 1 at the start has become. Money paid in or taken out is no gain or loss.
+    time_weighted
+        The `curve`. If it is None, there were no flows and `values` serve.
     prices
         The table that it ran on.
     benchmark
@@ -108,7 +108,7 @@ class BacktestResult(Reportable):
     settings: dict[str, Any]
     data: dict[str, Any]
     last_window: LastWindow | None = None
-    growth: pd.Series = field(default_factory=pd.Series)
+    time_weighted: EquityCurve | None = None
     prices: pd.DataFrame = field(default_factory=pd.DataFrame)
     benchmark: Benchmark | None = None
 
@@ -142,7 +142,7 @@ class BacktestResult(Reportable):
             },
             data=summary_of(prices),
             last_window=_last_window(engine),
-            growth=pd.Series(curve.values / money[0], dates, name=name),
+            time_weighted=curve,
             prices=prices,
             benchmark=index,
         )
@@ -194,11 +194,13 @@ class BacktestResult(Reportable):
     @property
     def curve(self) -> EquityCurve:
         """The days, as ordinals, and what the starting money has become on each."""
-        growth = self.growth if len(self.growth) else self.values / self.values.iloc[0]
-        values, first = self.values.to_numpy(), self.values.iloc[0]
-        # Without flows these are the values themselves, to the last bit.
-        values = np.where(values / first == growth, values, growth * first)
-        return EquityCurve(to_days(self.values.index), values)
+        return self.time_weighted or EquityCurve(to_days(self.values.index), self.values.to_numpy())
+
+    @property
+    def growth(self) -> pd.Series:
+        """By date, what 1 at the start has become. Money paid in or taken out is no gain."""
+        values = self.curve.values
+        return pd.Series(values / values[0], self.values.index, name=self.strategy)
 
     @property
     def holdings(self) -> pd.DataFrame:
