@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         tangent,
     )
     from mcesr_bt.runs import (
+        BacktestBroker,
         BacktestResult,
         Comparison,
         OrderList,
@@ -57,6 +58,7 @@ if TYPE_CHECKING:
     )
 
 __all__ = [
+    "BacktestBroker",
     "BacktestResult",
     "Comparison",
     "DataError",

@@ -6,6 +6,7 @@ from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
     from mcesr_bt.runs.backtests import backtest, compare
+    from mcesr_bt.runs.broker import BacktestBroker
     from mcesr_bt.runs.order_list import OrderList, orders
     from mcesr_bt.runs.results import BacktestResult, Comparison
     from mcesr_bt.runs.search.optstrategy import optimization_table
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from mcesr_bt.runs.search.sweeps import sweep
 
 __all__ = [
+    "BacktestBroker",
     "BacktestResult",
     "Comparison",
     "OrderList",
@@ -28,6 +30,7 @@ __all__ = [
 __getattr__, __dir__ = lazy(
     __name__,
     "backtests",
+    "broker",
     "results",
     "order_list",
     "search.sweeps",
