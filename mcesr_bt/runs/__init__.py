@@ -7,6 +7,7 @@ from mcesr_bt.lazy import lazy
 if TYPE_CHECKING:
     from mcesr_bt.runs.backtests import backtest, compare
     from mcesr_bt.runs.broker import BacktestBroker
+    from mcesr_bt.runs.order_list import OrderList, orders
     from mcesr_bt.runs.results import BacktestResult, Comparison
     from mcesr_bt.runs.search.optstrategy import optimization_table
     from mcesr_bt.runs.search.review import SweepReview, review_sweep
@@ -16,10 +17,12 @@ __all__ = [
     "BacktestBroker",
     "BacktestResult",
     "Comparison",
+    "OrderList",
     "SweepReview",
     "backtest",
     "compare",
     "optimization_table",
+    "orders",
     "review_sweep",
     "sweep",
 ]
@@ -29,6 +32,7 @@ __getattr__, __dir__ = lazy(
     "backtests",
     "broker",
     "results",
+    "order_list",
     "search.sweeps",
     "search.review",
     "search.optstrategy",
