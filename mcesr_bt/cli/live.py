@@ -92,6 +92,8 @@ def live(
             if settings["broker"] != "local":
                 raise InputError("--holdings is for --broker local. Leave it out.")
             keywords["holdings"] = read_holdings(holdings)
+        elif "holdings" in settings:
+            keywords["holdings"] = settings["holdings"]
         cerebro = bt.Cerebro(stdstats=False)
         cerebro.broker = broker = getattr(mcesr_bt.live, kind)(
             account,

@@ -17,14 +17,10 @@ from mcesr_bt.cli.output import (
 )
 from mcesr_bt.cli.params import STRATEGIES, strategy_params, with_prices
 from mcesr_bt.cli.weights import decision_notes
-from mcesr_bt.runs.settings import BROKER
+from mcesr_bt.runs.settings import FOR_ORDERS
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import OrderList
-
-FOR_ORDERS = {
-    name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill", "benchmark")
-}
 
 
 @click.command()

@@ -78,7 +78,7 @@ class BacktestBroker(bt.brokers.BackBroker):
     def init(self) -> None:
         super().init()
         self.tally = Tally()
-        self.has_orders = False
+        self.has_orders, self._accrues = False, self.settings.accrues
         self.paid_in_shares = 0.0  # the fund shares that `paid_in` has bought
         self._accruals: Accruals | None = None
         self._traded: dict[int, tuple[float, float]] = {}  # by feed: a stamp, and the money then
@@ -94,14 +94,7 @@ class BacktestBroker(bt.brokers.BackBroker):
         return dt.date.fromordinal(self.tally.ran_out) if self.tally.ran_out else None
 
     def next(self) -> None:
-        settings = self.settings
-        if self._accruals is None and (
-            settings.borrow_fee
-            or settings.contribution
-            or settings.delisting_return is not None
-            or not isinstance(settings.cash_rate, (int, float))
-            or settings.cash_rate
-        ):
+        if self._accruals is None and self._accrues:
             self._accruals = Accruals(self)
         if self._accruals is None:
             self._fill_orders()

@@ -17,15 +17,12 @@ from mcesr_bt.errors import DataError, InputError, check_number, listing
 from mcesr_bt.runs.backtests import broker_for
 from mcesr_bt.runs.broker import BacktestBroker
 from mcesr_bt.runs.catalogue import Strategy, check_params, class_of
-from mcesr_bt.runs.settings import BROKER, BrokerSettings
+from mcesr_bt.runs.settings import BROKER, FOR_ORDERS, BrokerSettings
 from mcesr_bt.runs.today import decision_of, old_price_notes, on_last_bar
 from mcesr_bt.trading.engine import Engine, engine_of
 from mcesr_bt.trading.event_log import unlogged
 from mcesr_bt.trading.params import takes
 
-FOR_ORDERS = {
-    name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill", "benchmark")
-}
 COLUMNS = ["size", "price", "amount", "commission", "slippage"]
 
 

@@ -84,6 +84,10 @@ BROKER = {
 }
 # fmt: on
 
+FOR_ORDERS = {
+    name: BROKER[name] for name in ("commission", "min_commission", "slippage", "fill", "benchmark")
+}
+
 
 class BrokerSettings(SimpleNamespace):
     """Checked values of `BROKER`, as attributes. It takes its own from any keywords."""
@@ -96,6 +100,14 @@ class BrokerSettings(SimpleNamespace):
         """With `fill` settled: a week or a month would be too long to wait for the next bar."""
         usual = "close" if length in ("weekly", "monthly") else "next"
         return BrokerSettings(vars(self) | {"fill": self.fill or usual})
+
+    @property
+    def accrues(self) -> bool:
+        """Whether anything happens to an account between its trades."""
+        earns = not isinstance(self.cash_rate, (int, float)) or self.cash_rate
+        return (
+            bool(earns or self.borrow_fee or self.contribution) or self.delisting_return is not None
+        )
 
     def commission_on(self, size: float, price: float) -> float:
         """In money, on all the shares of one asset that are traded on one bar."""

@@ -122,10 +122,11 @@ def test_performance_against_empyrical(freq, per_year, rate):
     if per_year is None:  # no custom applies, so the bars are counted
         per_year = len(returns) / years
     annual, free = {"annualization": per_year}, rate / per_year
-    assert found == {
+    assert {name: figure for name, figure in found.items() if figure is not None} == {
+        "final_value": pytest.approx(values.iloc[-1]),
+        "paid_in": 0,
         "start": BOUGHT.date(),
         "end": values.index[-1].date(),
-        "ruined": None,
         "total_return": pytest.approx(empyrical.cum_returns_final(returns)),
         "growth_rate": pytest.approx(empyrical.cagr(returns, annualization=len(returns) / years)),
         "volatility": pytest.approx(empyrical.annual_volatility(returns, **annual)),

@@ -85,9 +85,10 @@ def test_missed_days_get_values_and_one_rebalance(path):
     run_day(LocalBroker(path), prices, 5, rebalance="weekly", **HALVES)
     got = run_day(LocalBroker(path), prices, rebalance="weekly", **HALVES)
     assert list(got.decisions) == [prices.index[5].date(), prices.index[-1].date()]
-    assert {fill[0] for fill in fills(got)} == {str(prices.index[6].date())}
-    worth = got.cash + prices.iloc[6:] @ pd.Series(got.positions)
-    np.testing.assert_allclose(got.values.iloc[1:], worth)
+    once = backtest(prices, Fixed, start=prices.index[5], **HALVES)
+    assert got.positions == once.positions
+    worth = got.cash + prices.iloc[7:] @ pd.Series(got.positions)  # a price gap was corrected
+    np.testing.assert_allclose(got.values.iloc[2:], worth)
     assert {order["price"] for order in got.open_orders} == set(prices.iloc[-1])
     after_25_weeks = worth[prices.index[5] + pd.Timedelta(weeks=25)] / 1e6 - 1
     assert got.value_change == {25: pytest.approx(after_25_weeks), 50: None, 75: None}

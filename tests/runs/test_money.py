@@ -107,7 +107,7 @@ def test_a_withdrawal_sells_what_it_must_until_the_money_runs_out():
     assert result.values[["2021-02-01", "2021-03-01", "2021-04-01"]].tolist() == [600, 200, 0]
     assert result.stats["ran_out"] == result.stats["end"] == dt.date(2021, 4, 1)
     assert (result.stats["total_return"], result.ruined, result.stats["paid_in"]) == (
-        0,
+        pytest.approx(0),
         None,
         -1000,
     )

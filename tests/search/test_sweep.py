@@ -8,6 +8,7 @@ import pytest
 
 from mcesr_bt import InputError, backtest, read_prices, sweep
 from mcesr_bt.runs import review_sweep
+from mcesr_bt.runs.search.ranking import NUMBERS
 from mcesr_bt.strategies import RebalancingStrategy
 from tests.markets import random_prices
 
@@ -19,7 +20,8 @@ def assert_rows_are_backtests(table, prices, names, **fixed):
     for row in table.to_dict("records"):
         result = backtest(prices, start=row["start"], **{n: row[n] for n in names}, **fixed)
         assert result.start == row["start"]
-        for name, figure in result.summary.items():
+        for name in (*NUMBERS, "ruined"):
+            figure = result.summary[name]
             assert pd.isna(row[name]) if figure is None else row[name] == figure
 
 

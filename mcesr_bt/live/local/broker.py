@@ -35,40 +35,39 @@ from mcesr_bt.trading.params import check_money, defaults, described
 class LocalBroker(PaperBroker, BacktestBroker):
     """Fills orders as `backtest` does, and keeps the account in a file.
 
-        A fill is booked with the bar after its decision, whichever price it gets. After a run,
-        `statement` is the account as that run left it.
+    A fill is booked with the bar after its decision, whichever price it gets. After a run,
+    `statement` is the account as that run left it.
 
-        Parameters
-        ----------
-        account
-            The path of the SQLite file, which is made if it is new.
-        $params
-        holdings : default None
-            The shares that a new account opens with, by name. Its `cash` is then 0 by default.
-        settle : default None
-            Holdings to close for cash before the run, as {asset: price}. None is the last price.
+    Parameters
+    ----------
+    account
+        The path of the SQLite file, which is made if it is new.
+    $params
+    holdings : default None
+        The shares that a new account opens with, by name. Its `cash` is then 0 by default.
+    settle : default None
+        Holdings to close for cash before the run, as {asset: price}. None is the last price.
 
-        Raises
-        ------
-        InputError
-            For a bad param, feeds that are not live, or a file that is not a local account.
-        DataError
-            If the prices end before the account's last day, or lack an asset that it holds.
+    Raises
+    ------
+    InputError
+        For a bad param, feeds that are not live, or a file that is not a local account.
+    DataError
+        If the prices end before the account's last day, or lack an asset that it holds.
 
-        Examples
-        --------
-        >>> import backtrader as bt
-    import pandas as pd
-        >>> from mcesr_bt import sample_prices
-        >>> from mcesr_bt.live import add_live_prices
-        >>> from mcesr_bt.strategies import GMVStrategy
-        >>> cerebro = bt.Cerebro()
-        >>> cerebro.broker = LocalBroker("paper.db", cash=50_000)
-        >>> feeds = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
-        >>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)
-        >>> _ = cerebro.run()
-        >>> cerebro.broker.statement.value
-        50000.0
+    Examples
+    --------
+    >>> import backtrader as bt
+    >>> from mcesr_bt import sample_prices
+    >>> from mcesr_bt.live import add_live_prices
+    >>> from mcesr_bt.strategies import GMVStrategy
+    >>> cerebro = bt.Cerebro()
+    >>> cerebro.broker = LocalBroker("paper.db", cash=50_000)
+    >>> feeds = add_live_prices(cerebro, sample_prices, as_of="2015-06-30")
+    >>> _ = cerebro.addstrategy(GMVStrategy, lookback=36)
+    >>> _ = cerebro.run()
+    >>> cerebro.broker.statement.value
+    50000.0
     """
 
     params: dict[str, Any] = {**defaults(BROKER), "holdings": None}
@@ -77,7 +76,7 @@ class LocalBroker(PaperBroker, BacktestBroker):
     def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
         usual = BROKER["cash"].default
         self._given_cash = None if self.p.cash is usual else self.p.cash
-        if self.p.cash == 0:  # for an account of holdings; backtrader itself needs some
+        if self.p.cash == 0 and self.p.holdings is not None:  # backtrader itself needs some
             self.p.cash = usual
         for name, size in dict(self.p.holdings or {}).items():
             check_number(f"The holding of {name}", size)
@@ -140,7 +139,8 @@ class LocalBroker(PaperBroker, BacktestBroker):
             usual = 0.0
         cash = usual if self._given_cash is None else self._given_cash
         if not books.is_open:
-            (check_number if holdings else check_money)("cash", cash)
+            if not holdings:
+                check_money("cash", cash)
             self._opening = float(cash), match_holdings(holdings or {}, list(self._feeds))
             self.set_cash(float(cash) or self.p.cash)
         elif cash != usual:
@@ -278,6 +278,8 @@ class LocalBroker(PaperBroker, BacktestBroker):
         for name in intent.exits if intent else ():
             remedy = f"If {name} gets no more prices, close it with --settle {name} (settle=)."
             books.note_of_prices(logging.WARNING, remedy)
+        if not (self.tally.through and self.settings.accrues):
+            self.tally.through = books.today.toordinal()
         books.state |= {"tally": dataclasses.asdict(self.tally), "paid_in": self.tally.paid_in}
         books.enter_value(books.today, self._worth(), self.cash)
 

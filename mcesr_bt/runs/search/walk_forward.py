@@ -86,7 +86,7 @@ def _follow(search: Search, days: Days, switches: list[int]) -> tuple[list[float
         chosen = search.scores[best]
         held = followed.holdings[rows[switch]] if followed else 0.0
         changes = np.abs(chosen.holdings[rows[switch]] - held)
-        cost = sum(search.broker.cost_of(values[-1] * change) for change in changes)
+        cost = sum(search.broker.cost_of(values[-1] * change) for change in changes if change)
         traded = float(changes.sum())
         choices.append({"rank": search.rank_of(best), "traded": traded, "cost": float(cost)})
         path = chosen.curve.values[switch : end + 1]
