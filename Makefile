@@ -6,7 +6,7 @@ SOURCE := $(shell find mcesr_bt strategies analyzers -type f -not -name '*.pyc')
 .SECONDARY:
 
 demo: .venv-demo/installed
-	.venv-demo/bin/mcesr-bt backtest
+	.venv-demo/bin/mcesr-bt backtest --config examples/demo.toml
 
 test: .venv-test/installed
 	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal

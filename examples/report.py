@@ -6,7 +6,8 @@ import mcesr_bt
 from mcesr_bt import report
 
 with report.recorded_log() as log:
-    results = mcesr_bt.compare(mcesr_bt.sample_prices())
+    costs = {"commission": 0.001, "slippage": 0.0005, "cash_rate": 0.01}
+results = mcesr_bt.compare(mcesr_bt.sample_prices(), rf=0.05, rf_max=0.05, **costs)
 
 print(results.report("report.html", log=log))
 print(*report.write_csv(results, "results"), sep="\n")

@@ -63,7 +63,9 @@ def test_a_pages_commands_run(page, tmp_path, monkeypatch):
 
 def test_the_readme_shows_what_the_demo_prints():
     (shown,) = blocks(ROOT / "README.md", "text")
-    printed = CliRunner().invoke(main, ["backtest"]).stdout
+    printed = (
+        CliRunner().invoke(main, ["backtest", "--config", str(ROOT / "examples/demo.toml")]).stdout
+    )
     assert {line.strip() for line in shown.splitlines()} <= {
         line.strip() for line in printed.splitlines()
     }

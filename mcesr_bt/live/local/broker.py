@@ -210,7 +210,7 @@ class LocalBroker(PaperBroker, BacktestBroker):
             BacktestBroker.next(self)
             if flow := self.tally.paid_in - paid_in:
                 message = f"{abs(flow):,.2f} {'paid in' if flow > 0 else 'taken out'}, as planned."
-                self._books.note("paid-in", message, logging.INFO)
+                self._books.note("planned", message, logging.INFO)
         self._get_value()
 
     def _follow_adjustment(self, name: str, marks: lots.Marks) -> None:

@@ -26,7 +26,11 @@ def alert(events: Events, log: Sequence[str], ruins: Mapping[str, Any]) -> Notes
     """What a reader must not miss, for the top of a page."""
     lines = [f"{name} was RUINED on {date}." for name, date in ruins.items() if date]
     kinds = _by_kind(events)
-    counts = [_tally(kind, rows, events) for kind, rows in kinds.items() if kind not in ROUTINE]
+    counts = [
+        _tally(kind, rows, events)
+        for kind, rows in kinds.items()
+        if kind not in (*ROUTINE, "planned")
+    ]
     if logged := sum(line.startswith("Warning") for line in log):
         counts.append(f"in the log ({logged})")
     if counts:
