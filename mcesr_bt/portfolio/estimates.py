@@ -2,62 +2,45 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import InputError, LimitsError, SingularCovarianceError, check_choice, listing
-from mcesr_bt.portfolio.moments import Array, Mask, Matrix, Moments, as_floats, check_unique
+from mcesr_bt.errors import (
+    InputError,
+    LimitsError,
+    SingularCovarianceError,
+    check_choice,
+    check_number,
+    listing,
+)
+from mcesr_bt.portfolio import covariances, means
+from mcesr_bt.portfolio.custom_estimators import custom_covariance, custom_mean
+from mcesr_bt.portfolio.history import History
+from mcesr_bt.portfolio.moments import Array, Mask, Matrix, Moments, Vector
 
 
-class SklearnEstimator(Protocol):
-    """`fit` takes an array of returns, and returns an object with a `covariance_`."""
+class Fittable(Protocol):
+    """`fit` takes returns, and sets `covariance_`, `mu_` or `return_distribution_`."""
 
-    def fit(self, returns: Array, /) -> Any: ...
+    def fit(self, returns: Any, /) -> Any: ...
 
 
-Estimator: TypeAlias = "str | Callable[[pd.DataFrame], Matrix] | SklearnEstimator"
+Estimator: TypeAlias = "str | Callable[[pd.DataFrame], Matrix | Fittable] | Fittable"
+MeanEstimator: TypeAlias = "str | Callable[[pd.DataFrame], Vector | Fittable] | Fittable"
 
 RISKLESS = 1e-6  # the volatility of decimal returns; a bill fund's is some 1e-4 a day
 
-
-def sample(returns: Array) -> Array:
-    """The sample covariance, with the divisor n - 1."""
-    centred = returns - returns.mean(axis=0)
-    return centred.T @ centred / (len(returns) - 1)
-
-
-def constant_correlation(returns: Array) -> Array:
-    """Sample variances, with every correlation set to the mean sample correlation."""
-    cov = sample(returns)
-    risk = np.sqrt(cov.diagonal())
-    products = np.outer(risk, risk)
-    pairs = (products > 0) & ~np.eye(len(cov), dtype=bool)
-    if pairs.any():
-        cov[pairs] = (cov[pairs] / products[pairs]).mean() * products[pairs]
-    return cov
-
-
-def ledoit_wolf(returns: Array) -> Array:
-    """Ledoit and Wolf's (2004) shrinkage towards a multiple of the identity, with the divisor n."""
-    count, assets = returns.shape
-    centred = returns - returns.mean(axis=0)
-    cov = centred.T @ centred / count
-    target = np.eye(assets) * cov.trace() / assets
-    distance = ((cov - target) ** 2).sum()
-    noise = (((centred**2).sum(axis=1) ** 2).mean() - (cov**2).sum()) / count
-    intensity = min(noise / distance, 1.0) if distance > 0 else 0.0
-    return cov + intensity * (target - cov)
-
-
-ESTIMATORS: dict[str, Callable[[Array], Array]] = {
-    "sample": sample,
-    "constant-correlation": constant_correlation,
-    "ledoit-wolf": ledoit_wolf,
+COVARIANCES: dict[str, Callable[[History], Array]] = {
+    "sample": lambda history: covariances.sample(history.values),
+    "constant-correlation": lambda history: covariances.constant_correlation(history.values),
+    "ledoit-wolf": lambda history: covariances.ledoit_wolf(history.values),
+    "ewma": lambda history: covariances.ewma(history.values, history.decay()),
+    "nonlinear": lambda history: covariances.nonlinear(history.values),
 }
+MEANS = ("sample", "ewma", "bayes-stein", "equilibrium", "momentum")
 
 
 def is_riskless(returns: pd.DataFrame) -> Mask:
@@ -65,28 +48,55 @@ def is_riskless(returns: pd.DataFrame) -> Mask:
     return returns.to_numpy().std(axis=0) <= RISKLESS
 
 
-def check_estimator(name: str, covariance: Any) -> None:
-    """Refuse what is neither a known name, a function nor a scikit-learn estimator."""
-    if isinstance(covariance, type):
-        raise InputError(f"{name} is a class. Pass an instance: {covariance.__name__}().")
-    if not callable(covariance) and not hasattr(covariance, "fit"):
-        check_choice(name, covariance, ESTIMATORS)
+def check_estimator(name: str, value: Any) -> None:
+    """Refuse a covariance that is neither a known name, a function nor an estimator."""
+    _check_one(name, value, COVARIANCES)
 
 
-def estimate(returns: Matrix, covariance: Estimator = "sample") -> tuple[pd.Series, pd.DataFrame]:
+def check_mean(name: str, value: Any) -> None:
+    """Refuse a mean that is neither a known name, a function, an estimator nor a list of them."""
+    scenarios = value if isinstance(value, (list, tuple)) else [value]
+    if not scenarios:
+        raise InputError(f"{name} is an empty list. Give at least one of: {listing(MEANS)}.")
+    for scenario in scenarios:
+        _check_one(name, scenario, MEANS)
+
+
+def estimate(
+    returns: Matrix,
+    covariance: Estimator = "sample",
+    *,
+    mean: MeanEstimator | Sequence[MeanEstimator] = "sample",
+    half_life: float | None = None,
+    periods_per_year: float | None = None,
+    rf: float = 0.0,
+) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
     """The mean and covariance of returns, per period and in the returns' own units.
 
     Parameters
     ----------
     returns
-        A row per period and a column per asset: at least two rows, with nothing missing.
+        A row per period, oldest first, and a column per asset: at least two rows, with nothing
+        missing.
     covariance
-        "sample", "constant-correlation" or "ledoit-wolf"; a function from a DataFrame of
-        returns to a matrix; or a scikit-learn covariance estimator.
+        "sample", "constant-correlation", "ledoit-wolf", "ewma" or "nonlinear"; a function from
+        a DataFrame of returns to a matrix; or a scikit-learn or skfolio estimator.
+    mean
+        "sample", "ewma", "bayes-stein", "equilibrium" or "momentum"; a function from a DataFrame
+        of returns to a number per asset; a skfolio estimator; or a list of these, as scenarios.
+    half_life
+        Of "ewma", in periods. By default a quarter of the rows.
+    periods_per_year
+        By default it comes from the dates of `returns`. With no dates, "momentum" needs it, and
+        "equilibrium" takes the returns to be monthly.
+    rf
+        The risk-free rate per period at which "equilibrium" makes equal weight the tangent
+        portfolio, with an annual Sharpe ratio of 0.4.
 
     Returns
     -------
-    mean : Series
+    mean : Series or DataFrame
+        For a list of estimators, a DataFrame with a row per asset and a column per scenario.
     cov : DataFrame
         Both are labelled by the columns of `returns`, or from 0 for an array.
 
@@ -98,77 +108,122 @@ def estimate(returns: Matrix, covariance: Estimator = "sample") -> tuple[pd.Seri
 
     Examples
     --------
-    >>> mean, cov = estimate([[1.0, 2.0], [3.0, 0.0], [2.0, 4.0]])
+    >>> returns = [[1.0, 2.0], [3.0, 0.0], [2.0, 4.0]]
+    >>> mean, cov = estimate(returns)
     >>> mean.tolist(), cov.to_numpy().tolist()
     ([2.0, 2.0], [[1.0, -1.0], [-1.0, 4.0]])
+    >>> estimate(returns, mean=["sample", "momentum"], periods_per_year=2)[0]
+       sample  momentum
+    0     2.0       2.5
+    1     2.0       2.0
     """
-    check_estimator("covariance", covariance)
-    values = as_floats("returns", returns)
-    if values.ndim != 2 or len(values) < 2 or not values.size:
-        raise InputError(
-            f"returns has shape {values.shape}. Give a column per asset and at least two rows."
-        )
-    names = returns.columns if isinstance(returns, pd.DataFrame) else pd.RangeIndex(values.shape[1])
-    check_unique(names)
-    finite = np.isfinite(values).all(axis=0)
-    if not finite.all():
-        raise InputError(
-            f"returns has NaN or infinite values for {listing(names[~finite])}. "
-            "Drop those rows with returns.dropna(), or leave those assets out."
-        )
-    if isinstance(covariance, str):
-        cov = ESTIMATORS[covariance](values)
-    else:
-        table = pd.DataFrame(values, getattr(returns, "axes", [None])[0], names, copy=True)
-        cov = _custom(covariance, table)
-    mean = pd.Series(values.mean(axis=0), names, copy=False)
-    return mean, pd.DataFrame(cov, names, names, copy=not isinstance(covariance, str))
+    _check_choices(covariance, mean, rf)
+    history = History.of(returns, half_life, periods_per_year)
+    return _labelled(history, _covariance(history, covariance), covariance, mean, rf)
 
 
 def usable_estimates(
-    returns: pd.DataFrame, covariance: Estimator = "sample"
-) -> tuple[pd.Series, pd.DataFrame, dict[str, str]]:
+    returns: pd.DataFrame,
+    covariance: Estimator = "sample",
+    *,
+    mean: MeanEstimator | Sequence[MeanEstimator] = "sample",
+    half_life: float | None = None,
+    periods_per_year: float | None = None,
+    rf: float = 0.0,
+) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame, dict[str, str]]:
     """Like `estimate`, but it leaves out constant prices and shrinks a singular covariance.
 
     The third value says which of those it did, as statuses and their messages.
     """
+    _check_choices(covariance, mean, rf)
     constant, changes = is_riskless(returns), {}
     if constant.all():
         raise LimitsError("No asset's price has moved in the window.")
     if constant.any():
         names, returns = listing(returns.columns[constant]), returns.loc[:, ~constant]
         changes["constant-left-out"] = f"{names}: left out for a constant price."
+    history = History.of(returns, half_life, periods_per_year)
     try:
-        mean, cov = estimate(returns, covariance)
-        Moments.of(mean, cov)
+        cov = _covariance(history, covariance)
+        Moments.of(pd.Series(history.values.mean(axis=0), history.names, copy=False), cov)
     except SingularCovarianceError:
-        mean, cov = estimate(returns, "ledoit-wolf")
+        covariance = "ledoit-wolf"
+        cov = _covariance(history, covariance)
         changes["shrunk"] = (
             f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
             "singular, so Ledoit-Wolf shrinkage is used."
         )
-    return mean, cov, changes
+    return *_labelled(history, cov, covariance, mean, rf), changes
 
 
-def _custom(estimator: Any, returns: pd.DataFrame) -> Array:
-    names = returns.columns
-    if hasattr(estimator, "fit"):
-        # A copy, so that what it learns from one window cannot affect another window or run.
-        cov = copy.deepcopy(estimator).fit(returns.to_numpy()).covariance_
-    else:
-        cov = estimator(returns)
-    if isinstance(cov, pd.DataFrame):
-        if set(cov.index) == set(cov.columns) == set(names):
-            cov = cov.loc[names, names]
-        elif not isinstance(cov.columns, pd.RangeIndex):
-            raise InputError(
-                f"The covariance estimator gave the labels {listing(cov.columns)} for the assets "
-                f"{listing(names)}. It must keep their names, or return a plain array."
-            )
-    matrix = as_floats("The covariance estimator's result", cov)
-    if matrix.shape != (len(names), len(names)):
+def _check_one(name: str, value: Any, choices: Collection[str]) -> None:
+    if isinstance(value, type):
+        raise InputError(f"{name} is a class. Pass an instance: {value.__name__}().")
+    if isinstance(value, (pd.Series, pd.DataFrame, np.ndarray, dict)):
         raise InputError(
-            f"The covariance estimator gave shape {matrix.shape} for {len(names)} assets. "
-            "It must return a square matrix with a row per asset."
+            f"{name} takes an estimator, not its numbers. Pass a function that returns them: "
+            f"{name}=lambda returns: numbers."
         )
-    return matrix
+    if not callable(value) and not hasattr(value, "fit"):
+        check_choice(name, value, choices)
+
+
+def _check_choices(covariance: Any, mean: Any, rf: Any) -> None:
+    check_estimator("covariance", covariance)
+    check_mean("mean", mean)
+    check_number("rf", rf)
+
+
+def _covariance(history: History, estimator: Any) -> Array:
+    if isinstance(estimator, str):
+        return COVARIANCES[estimator](history)
+    return custom_covariance(estimator, history.table())
+
+
+def _mean(history: History, estimator: Any, cov: Array, is_sample: bool, rf: float) -> Array:
+    returns = history.values
+    if not isinstance(estimator, str):
+        return custom_mean(estimator, history.table())
+    if estimator == "sample":
+        return returns.mean(axis=0)
+    if estimator == "ewma":
+        return history.decay() @ returns
+    if estimator == "bayes-stein":
+        return means.bayes_stein(returns, cov, is_sample)
+    periods = history.periods_per_year()
+    if estimator == "equilibrium":
+        return means.equilibrium(cov, np.full(len(cov), 1 / len(cov)), rf, periods or 12)
+    if periods is None:
+        raise InputError(
+            "'momentum' is the mean of the last twelve months, and the returns have no dates. "
+            "Give periods_per_year, such as 12 for monthly returns or 252 for daily ones."
+        )
+    history.check_order("momentum")
+    return means.momentum(returns, periods)
+
+
+def _labelled(
+    history: History, cov: Array, covariance: Any, mean: Any, rf: float
+) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
+    """The chosen mean under `cov`, and `cov`, as pandas objects."""
+    names, is_sample = history.names, covariance == "sample"
+    table = pd.DataFrame(cov, names, names, copy=False)
+    if not isinstance(mean, (list, tuple)):
+        return pd.Series(_mean(history, mean, cov, is_sample, rf), names, copy=False), table
+    columns = [_mean(history, scenario, cov, is_sample, rf) for scenario in mean]
+    return pd.DataFrame(np.column_stack(columns), names, _scenario_names(mean)), table
+
+
+def _scenario_names(scenarios: Sequence[Any]) -> list[str]:
+    """The name of each estimator, function or class. Repeats are numbered from 2."""
+    names: list[str] = []
+    for scenario in scenarios:
+        named = getattr(scenario, "func", scenario)  # a partial goes by its function's name
+        stem = named if isinstance(named, str) else getattr(named, "__name__", type(named).__name__)
+        name = stem = stem.replace("<lambda>", "function")
+        number = 1
+        while name in names:
+            number += 1
+            name = f"{stem} {number}"
+        names.append(name)
+    return names

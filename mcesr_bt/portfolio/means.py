@@ -1,0 +1,48 @@
+"""The built-in estimators of the mean, on an array with a row per period."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcesr_bt.errors import SingularCovarianceError
+from mcesr_bt.portfolio.covariances import ledoit_wolf
+from mcesr_bt.portfolio.moments import Array, Moments
+
+MARKET_SHARPE = 0.4  # a year: about what a broad stock market has earned in the long run
+
+
+def momentum(returns: Array, periods_per_year: float) -> Array:
+    """The mean of the last twelve months, or of all the returns if they span less."""
+    return returns[-max(round(periods_per_year), 1) :].mean(axis=0)
+
+
+def equilibrium(cov: Array, weights: Array, rf: float, periods_per_year: float) -> Array:
+    """The mean for which `weights` is the tangent portfolio at `rf`, with `MARKET_SHARPE`."""
+    exposures = cov @ weights
+    variance = float(weights @ exposures)
+    if variance <= 0:  # a market without risk earns no premium
+        return np.full(len(cov), rf)
+    return rf + MARKET_SHARPE * exposures / (variance * periods_per_year) ** 0.5
+
+
+def bayes_stein(returns: Array, cov: Array, is_sample: bool) -> Array:
+    """Jorion's (1986) shrinkage of the sample mean towards the mean of the GMV portfolio."""
+    (count, assets), mean = returns.shape, returns.mean(axis=0)
+    if (is_sample and count <= assets + 2) or not _is_invertible(mean, cov):
+        cov = ledoit_wolf(returns)
+        if not _is_invertible(mean, cov):  # two returns cannot tell the assets apart
+            return np.full(assets, mean.mean())
+    elif is_sample:
+        cov = cov * (count - 1) / (count - assets - 2)  # so that its inverse is unbiased
+    gmv = np.linalg.solve(cov, np.ones(assets))
+    gaps = mean - gmv @ mean / gmv.sum()
+    intensity = (assets + 2) / (assets + 2 + count * gaps @ np.linalg.solve(cov, gaps))
+    return mean - intensity * gaps
+
+
+def _is_invertible(mean: Array, cov: Array) -> bool:
+    try:
+        Moments.of(mean, cov)
+    except SingularCovarianceError:
+        return False
+    return True
