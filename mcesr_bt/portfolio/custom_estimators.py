@@ -59,6 +59,11 @@ def custom_covariance(estimator: Any, returns: pd.DataFrame) -> Array:
             f"The covariance estimator gave shape {matrix.shape} for {len(names)} assets. "
             "It must return a square matrix with a row per asset."
         )
+    if not (finite := np.isfinite(matrix).all(axis=0)).all():
+        raise InputError(
+            f"The covariance estimator gave NaN or infinite values for {listing(names[~finite])}. "
+            "It must return finite numbers, and may need a longer window."
+        )
     return matrix.copy()
 
 

@@ -34,8 +34,7 @@ class History:
             raise InputError(
                 f"returns has shape {values.shape}. Give a column per asset and at least two rows."
             )
-        labelled = isinstance(returns, pd.DataFrame)
-        rows, names = returns.axes if labelled else map(pd.RangeIndex, values.shape)
+        rows, names = (returns if isinstance(returns, pd.DataFrame) else pd.DataFrame(values)).axes
         check_unique(names)
         finite = np.isfinite(values).all(axis=0)
         if not finite.all():
@@ -76,7 +75,7 @@ class History:
         # The usual gap, so that holidays and missing rows change nothing.
         gap = float(np.sort(gaps)[(len(gaps) - 1) // 2])
         if abs(gap - 1) < 0.1:
-            return {6: 313.0, 7: 365.0}.get(dates.dayofweek.nunique(), 252.0)
+            return {6: 313.0, 7: 365.0}.get(dates.day_of_week.nunique(), 252.0)
         for usual in (52.0, 26.0, 12.0, 4.0, 2.0, 1.0):
             if abs(gap * usual / 365.25 - 1) < 0.16:
                 return usual
