@@ -1,5 +1,6 @@
 """Estimates and the four portfolios. Nothing here imports backtrader."""
 
+from mcesr_bt.portfolio.black_litterman import black_litterman
 from mcesr_bt.portfolio.estimates import estimate
 from mcesr_bt.portfolio.geometry import (
     asymptote,
@@ -13,6 +14,7 @@ __all__ = [
     "Portfolio",
     "asymptote",
     "average_cross_efficiency",
+    "black_litterman",
     "cross_efficiency",
     "estimate",
     "frontier",
