@@ -6,7 +6,13 @@ from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
     from mcesr_bt.strategies.equal import EqualWeightStrategy
-    from mcesr_bt.strategies.optimized import GMVStrategy, MCESRStrategy, MSRStrategy, TPStrategy
+    from mcesr_bt.strategies.optimized import (
+        GMVStrategy,
+        MCESRStrategy,
+        MSRStrategy,
+        RobustMCESRStrategy,
+        TPStrategy,
+    )
     from mcesr_bt.strategies.rebalancing import RebalancingStrategy
 
 __all__ = [
@@ -15,6 +21,7 @@ __all__ = [
     "MCESRStrategy",
     "MSRStrategy",
     "RebalancingStrategy",
+    "RobustMCESRStrategy",
     "TPStrategy",
 ]
 
@@ -26,5 +33,6 @@ BUILT_IN = {
     "tp": ("TPStrategy", "TP"),
     "msr": ("MSRStrategy", "MSR"),
     "mcesr": ("MCESRStrategy", "MCESR"),
+    "robust": ("RobustMCESRStrategy", "Robust"),
     "equal": ("EqualWeightStrategy", "Equal"),
 }

@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from mcesr_bt.errors import InputError, NoTangencyError, SingularCovarianceError, SolverError
-from mcesr_bt.portfolio import Portfolio, gmv, max_sharpe, tangent
+from mcesr_bt.portfolio import Portfolio, gmv, max_sharpe, mcesr, tangent
 from mcesr_bt.portfolio.estimates import usable_estimates
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.portfolio.portfolios import best_over
 from mcesr_bt.strategies.rebalancing import RebalancingStrategy, declares
-from mcesr_bt.trading.params import MCESR, MSR, OPTIMIZATION, defaults
+from mcesr_bt.trading.params import MCESR, MSR, OPTIMIZATION, ROBUST, defaults
 from mcesr_bt.trading.targets import Answer
 
+MOST_ROUNDS = 20
 FALLBACKS = {
     "gmv": "The GMV portfolio is held instead.",
     "hold": "The holdings stay as they are.",
@@ -33,21 +35,62 @@ class OptimizedStrategy(RebalancingStrategy):
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
         raise NotImplementedError
 
+    def _anchor_rate(self) -> float:
+        """The annual rate at which the mean "equilibrium" makes equal weight the tangent."""
+        return 0.0
+
+    def _check_params(self) -> None:
+        super()._check_params()
+        means = self.p.mean if isinstance(self.p.mean, (list, tuple)) else [self.p.mean]
+        if means is self.p.mean and not isinstance(self, MCESRStrategy):
+            raise InputError(f"Only MCESR takes several means. Give {type(self).__name__} one.")
+
     def target_weights(self, returns: pd.DataFrame) -> Answer:
+        params, periods = self.p, self.periods_per_year
         try:
-            mean, cov, changes = usable_estimates(returns, self.p.covariance)
+            mean, cov, changes = usable_estimates(
+                returns,
+                params.covariance,
+                mean=params.mean,
+                half_life=params.half_life,
+                periods_per_year=periods,
+                rf=self._anchor_rate() / periods,
+            )
             for status, message in changes.items():
                 self.record_status(status, message)
-            self.record_estimates(mean, cov)
-            return self._solve_or_fall_back(mean, cov)
+            return self._within_turnover(mean, cov)
         except (SingularCovarianceError, SolverError) as error:
             if self.p.fallback == "raise":
                 raise
             self.record_status("unsolved", f"{FALLBACKS['hold']} {error}")
             return None
 
-    def _solve_or_fall_back(self, mean: pd.Series, cov: pd.DataFrame) -> Answer:
-        limits, fallback = self.limits(mean.index), self.p.fallback
+    def _within_turnover(self, mean: Any, cov: pd.DataFrame) -> Answer:
+        limits, most = self.limits(cov.index), self.p.max_turnover
+        if most is None or not len(held := self.current_weights()):
+            return self._solve_or_fall_back(mean, cov, limits)
+        # The limit is on what is held after target_volatility, which depends on the answer.
+        share = 1.0
+        for _ in range(MOST_ROUNDS):
+            limits |= {"previous_weights": held / share, "max_turnover": most / share}
+            answer = self._solve_or_fall_back(mean, cov, limits)
+            if not isinstance(answer, Portfolio):
+                return answer
+            used, share = share, self.share_invested(answer.volatility)
+            if abs(share - used) < 1e-9:
+                break
+        turnover = (share * answer.weights).sub(held, fill_value=0.0).abs().sum() / 2
+        if turnover > most + 1e-6:
+            message = (
+                f"The other limits, or an asset that left, take a turnover of {turnover:.1%}, "
+                f"which is over max_turnover={most:g}."
+            )
+            self.record_status("turnover-exceeded", message)
+        return answer
+
+    def _solve_or_fall_back(self, mean: Any, cov: pd.DataFrame, limits: dict[str, Any]) -> Answer:
+        fallback, one_mean = self.p.fallback, mean if mean.ndim == 1 else mean.mean(axis=1)
+        self.record_estimates(one_mean, cov, **limits)
         try:
             return self._solve(mean, cov, limits)
         except NoTangencyError as error:
@@ -58,7 +101,7 @@ class OptimizedStrategy(RebalancingStrategy):
                 raise NoTangencyError(message, rate, limit) from None
         self.record_status(f"fallback-{fallback}", message)
         if fallback == "gmv":
-            return gmv(mean, cov, **limits)
+            return gmv(one_mean, cov, **limits)
         return {} if fallback == "cash" else None
 
     def _refuse_beside_rates(self, **given: bool) -> None:
@@ -121,8 +164,10 @@ class MSRStrategy(OptimizedStrategy):
         self._refuse_beside_rates(rf=self.p.rf != 0)
 
     def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        rate = self.p.rf if self.p.rates is None else self.rate_range(window=False)[0]
-        return max_sharpe(mean, cov, rate / self.periods_per_year, **limits)
+        return max_sharpe(mean, cov, self._anchor_rate() / self.periods_per_year, **limits)
+
+    def _anchor_rate(self) -> float:
+        return self.p.rf if self.p.rates is None else self.rate_range(window=False)[0]
 
 
 @declares(MCESR)
@@ -148,13 +193,30 @@ class MCESRStrategy(OptimizedStrategy):
         low, high = self.p.rf_min, self.p.rf_max
         if high is not None and high < low:
             raise InputError(f"rf_min={low:g} is above rf_max={high:g}. Swap them.")
-        self._refuse_beside_rates(rf_min=low != 0, rf_max=high is not None)
+        self._refuse_beside_rates(
+            rf_min=low != 0, rf_max=high not in (None, self._declared["rf_max"].default)
+        )
 
-    def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        low, high = self.p.rf_min, self.p.rf_max
-        if self.p.rates is not None:
-            low, high = self.rate_range()
-        periods, optimizer = self.periods_per_year, Optimizer(mean, cov, Limits(**limits))
+    def _interval(self) -> tuple[float, Any]:
+        return (self.p.rf_min, self.p.rf_max) if self.p.rates is None else self.rate_range()
+
+    def _anchor_rate(self) -> float:
+        low, high = self._interval()  # the top, so that every rate in it has a tangent portfolio
+        return low if high is None else high
+
+    def _solve(self, mean: Any, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
+        (low, high), periods = self._interval(), self.periods_per_year
+        if mean.ndim > 1:
+            portfolio = mcesr(mean, cov, low / periods, high and high / periods, **limits)
+            assert portfolio.scenario_shares is not None
+            self.record_estimates(mean @ portfolio.scenario_shares, cov, **limits)
+            # A scenario that is listed several times, to count for more, is reported once.
+            shares = portfolio.scenario_shares
+            names = [n if isinstance(n, str) else c for n, c in zip(self.p.mean, mean, strict=True)]
+            return replace(
+                portfolio, scenario_shares=shares.set_axis(names).groupby(level=0, sort=False).sum()
+            )
+        optimizer = Optimizer(mean, cov, Limits(**limits))
         *interval, was_cut = optimizer.usable_interval(low / periods, high and high / periods)
         portfolio = best_over(optimizer, *interval)
         if was_cut:
@@ -164,3 +226,22 @@ class MCESRStrategy(OptimizedStrategy):
                 f"{interval[1] * periods:.2%}.",
             )
         return portfolio
+
+
+@declares(ROBUST)
+class RobustMCESRStrategy(MCESRStrategy):
+    """MCESR with one recommended recipe against estimation error.
+
+    It starts from equal weight, and leans a little towards low risk and towards the last year's
+    winners. Any param may still be given.
+
+    Parameters
+    ----------
+    $params
+
+    Examples
+    --------
+    $example
+    """
+
+    params: dict[str, Any] = defaults(ROBUST)

@@ -35,7 +35,7 @@ def declares(params: Params) -> Callable[[Class], Class]:
     """Add these params to those that a built-in strategy checks, and lists in its docstring."""
 
     def decorate(strategy: Any) -> Any:
-        strategy._declared = {**params, **getattr(strategy, "_declared", {})}
+        strategy._declared = {**params, **getattr(strategy, "_declared", {}), **params}
         example = EXAMPLE.format(name=strategy.__name__)
         return filled(params=described(strategy._declared), example=example)(strategy)
 
@@ -104,6 +104,15 @@ class RebalancingStrategy(bt.Strategy):
         """The date of the decision under way, in the feeds' own time zone."""
         return self._engine.market.date
 
+    def current_weights(self) -> pd.Series:
+        """The holdings that can be traded, in shares of value by name, without the cash asset."""
+        held = pd.Series(self._engine.executor.free_weights(), self._engine.decider.names)
+        return held[(held != 0) & (held.index != self.p.cash_asset)]
+
+    def share_invested(self, volatility: float) -> float:
+        """What `target_volatility` leaves invested of a portfolio with this risk per period."""
+        return self._engine.decider.share_invested(volatility)
+
     def limits(self, assets: Iterable[str]) -> dict[str, Any]:
         """The limits among these assets, as keywords for `gmv`, `mcesr` and the like."""
         return self._engine.decider.targets.keywords(assets)
@@ -126,12 +135,13 @@ class RebalancingStrategy(bt.Strategy):
         """
         self._engine.decider.changes[status] = message
 
-    def record_estimates(self, mean: pd.Series, cov: pd.DataFrame) -> None:
-        """Give reports the mean and covariance, per period, behind this decision.
+    def record_estimates(self, mean: pd.Series, cov: pd.DataFrame, **limits: object) -> None:
+        """Give reports the mean and covariance, per period, and any limits of this decision.
 
         A rule that returns a `Portfolio` need not: that carries its own.
         """
         self._engine.decider.estimates = mean, cov
+        self._engine.decider.limits = limits or None
 
     def next(self) -> None:
         """Trade on this bar. A subclass that does not call this skips the bar's trading."""

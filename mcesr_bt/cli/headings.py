@@ -16,7 +16,7 @@ HEADINGS: dict[str, Iterable[str]] = {
     "Prices": ("tickers", "assets", "from", "to", "benchmark", "drop_spikes"),
     "Strategy": ("strategy", *declared.WINDOW, *declared.OPTIMIZATION),
     "Risk-free rates": (*declared.MSR, *declared.MCESR, "rates", "rates_column", "rates_percent"),
-    "Limits": (*declared.LIMITS, "group"),
+    "Limits": (*declared.LIMITS, *declared.RISK, "group"),
     "Trading": (*declared.SCHEDULE, *declared.EXECUTION, *declared.LIVE, "fill"),
     "Costs and cash": BROKER,
     "Reading price files": vars(Options()),

@@ -27,7 +27,8 @@ def study(source: PriceSource, jobs: int | None, as_json: bool) -> None:
     """Test whether MCESR pays out of sample.
 
     All five strategies run with costs, long only and with capped shorts, on the sample and the
-    shrunk covariance. The settings are fixed, so that they cannot be tuned to the results.
+    shrunk covariance, and the robust one runs on its own recipe. The settings are fixed, so
+    that they cannot be tuned to the results.
 
     Each FILE, or folder of files, is one panel of assets. With none, it runs on the monthly stock
     prices that come with matplotlib.
@@ -50,6 +51,8 @@ def study(source: PriceSource, jobs: int | None, as_json: bool) -> None:
             print_table(table, title)
     print_table(text.tally_table(findings["tally"]), "Intervals that exclude zero")
     print_notes(["A panel's intervals share its returns, so they tend to miss zero together."])
+    print_table(text.robust_table(findings), "The robust strategy's Sharpe ratio, and its lead")
+    print_notes(["The break-even cost is that per trade at which the lead vanishes."])
 
 
 def _panels(source: PriceSource) -> list[tuple[str, pd.DataFrame]]:

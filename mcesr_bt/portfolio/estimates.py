@@ -143,6 +143,12 @@ def usable_estimates(
         names, returns = listing(returns.columns[constant]), returns.loc[:, ~constant]
         changes["constant-left-out"] = f"{names}: left out for a constant price."
     history = History.of(returns, half_life, periods_per_year)
+    if covariance == "nonlinear" and 0.9 < returns.shape[1] / len(returns) < 1.1:
+        covariance = "ledoit-wolf"
+        changes["shrunk"] = (
+            f"Nonlinear shrinkage is unreliable for {returns.shape[1]} assets over {len(returns)} "
+            "returns, so Ledoit-Wolf's linear one is used. Give a longer lookback."
+        )
     try:
         cov = _covariance(history, covariance)
         Moments.of(pd.Series(history.values.mean(axis=0), history.names, copy=False), cov)

@@ -15,6 +15,7 @@ from mcesr_bt.portfolio.limits import LimitKeywords, Limits
 from mcesr_bt.portfolio.moments import Matrix, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.portfolio.portfolios import Portfolio
+from mcesr_bt.portfolio.scenarios import blend, has_scenarios
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -161,6 +162,8 @@ def average_cross_efficiency(
 ) -> float:
     """The average of `cross_efficiency` over an interval of rates, which `mcesr` maximizes.
 
+    As there, `mean` may be a DataFrame with a column per scenario.
+
     Parameters
     ----------
     $weights
@@ -184,9 +187,13 @@ def average_cross_efficiency(
     >>> round(average_cross_efficiency([0.5, 0.5], [0.2, 0.4], [[1, 0], [0, 1]], 0.0, 0.1), 2)
     0.93
     """
-    optimizer = Optimizer(mean, cov, Limits(**limits))
     if isinstance(weights, Portfolio):
         weights = weights.weights
+    if has_scenarios(mean):
+        found = blend(mean, cov, rf_min, rf_max, Limits(**limits))
+        given = found.optimizer.moments.weights_of(weights)
+        return found.scale * found.optimizer.sharpe(given, found.rate)
+    optimizer = Optimizer(mean, cov, Limits(**limits))
     low, high = optimizer.interval(rf_min, rf_max)
     given = optimizer.moments.weights_of(weights)
     optimizer.require_finite_score(given, high)

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import check_choice, check_count, check_number
+from mcesr_bt.errors import InputError, check_choice, check_count, check_number
 from mcesr_bt.portfolio.cone import GMV_RATE
 from mcesr_bt.portfolio.docstrings import documented
 from mcesr_bt.portfolio.limits import LimitKeywords, Limits, takes_limits
 from mcesr_bt.portfolio.moments import Array, Matrix, Moments, Vector
 from mcesr_bt.portfolio.optimizer import Optimizer
+from mcesr_bt.portfolio.scenarios import Blend, blend, has_scenarios
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -35,6 +36,8 @@ class Portfolio:
         Its `average_cross_efficiency` over the interval, at most 1. None except for MCESR.
     moments
         The asset names, means and covariance that it was computed from.
+    scenario_shares
+        For MCESR over scenarios, each one's share in the mean of `moments`. They add up to 1.
 
     Examples
     --------
@@ -50,6 +53,7 @@ class Portfolio:
     rate: float | None = None
     cross_efficiency: float | None = None
     moments: Moments | None = field(default=None, repr=False)
+    scenario_shares: pd.Series | None = field(default=None, repr=False)
 
 
 @takes_limits
@@ -78,7 +82,7 @@ def gmv(mean: Vector, cov: Matrix, **limits: Unpack[LimitKeywords]) -> Portfolio
     [0.6, 0.4]
     """
     optimizer = Optimizer(mean, cov, Limits(**limits))
-    return _portfolio(optimizer, optimizer.weights(GMV_RATE))
+    return _portfolio(optimizer, optimizer.choose(GMV_RATE))
 
 
 @takes_limits
@@ -141,13 +145,13 @@ def max_sharpe(
     """
     rate = check_number("rf", rf)
     optimizer = Optimizer(mean, cov, Limits(**limits))
-    return _portfolio(optimizer, optimizer.weights(rate), rate)
+    return _portfolio(optimizer, optimizer.choose(rate), rate)
 
 
 @takes_limits
 @documented
 def mcesr(
-    mean: Vector,
+    mean: Vector | pd.DataFrame,
     cov: Matrix,
     rf_min: float = 0.0,
     rf_max: float | None = None,
@@ -159,6 +163,10 @@ def mcesr(
     """The maximum cross-efficiency Sharpe ratio portfolio, for a rate known only to an interval.
 
     It is the tangent portfolio with the highest `average_cross_efficiency` over the interval.
+
+    If `mean` is a DataFrame with a row per asset and a column per scenario, the average runs over
+    the scenarios too. Each one's interval is then cut where it has no tangent portfolio, and one
+    that has none, or almost none, counts for nothing or little.
 
     Parameters
     ----------
@@ -173,7 +181,7 @@ def mcesr(
     Returns
     -------
     Portfolio
-        With its `rate` and `cross_efficiency`.
+        With its `rate`, its `cross_efficiency`, and any `scenario_shares`.
 
     Raises
     ------
@@ -186,8 +194,15 @@ def mcesr(
     --------
     >>> round(mcesr([0.2, 0.4], [[1, 0], [0, 1]], 0.0, 0.1).rate, 4)
     0.0529
+    >>> means = pd.DataFrame({"boom": [0.2, 0.4], "slump": [0.2, 0.1]}, ["A", "B"])
+    >>> mcesr(means, [[1, 0], [0, 1]], 0.0, 0.0).scenario_shares.round(2).to_dict()
+    {'boom': 0.33, 'slump': 0.67}
     """
     check_choice("method", method, ("exact", "grid"))
+    if method == "grid" and (has_scenarios(mean) or limits.get("max_assets") is not None):
+        raise InputError("The grid takes one mean, and no max_assets. Use method='exact'.")
+    if has_scenarios(mean):
+        return best_of(blend(mean, cov, rf_min, rf_max, Limits(**limits)))
     optimizer = Optimizer(mean, cov, Limits(**limits))
     low, high = optimizer.interval(rf_min, rf_max)
     if method == "grid":
@@ -198,7 +213,16 @@ def mcesr(
 def best_over(optimizer: Optimizer, low: float, high: float) -> Portfolio:
     """The exact MCESR portfolio over an interval that the optimizer has checked."""
     weights, rate, scale = optimizer.best(low, high)
+    weights = weights if optimizer.limits.max_assets is None else optimizer.choose(rate)
     return _portfolio(optimizer, weights, rate, min(scale * optimizer.sharpe(weights, rate), 1.0))
+
+
+def best_of(scenarios: Blend) -> Portfolio:
+    """The MCESR portfolio over scenarios: the tangent portfolio of their blend."""
+    optimizer, rate = scenarios.optimizer, scenarios.rate
+    weights = optimizer.choose(rate)
+    score = min(scenarios.scale * optimizer.sharpe(weights, rate), 1.0)
+    return replace(_portfolio(optimizer, weights, rate, score), scenario_shares=scenarios.shares)
 
 
 def _best_on_grid(optimizer: Optimizer, low: float, high: float, steps: int) -> Portfolio:
@@ -209,7 +233,8 @@ def _best_on_grid(optimizer: Optimizer, low: float, high: float, steps: int) -> 
     best_sharpes = (means - rates) / risks
     scores = (means * (1 / best_sharpes).mean() - (rates / best_sharpes).mean()) / risks
     winner = scores.argmax()
-    return _portfolio(optimizer, candidates[winner], float(rates[winner]), float(scores[winner]))
+    weights, rate = candidates[winner], float(rates[winner])
+    return _portfolio(optimizer, weights, rate, float(scores[winner]))
 
 
 def _portfolio(

@@ -6,8 +6,9 @@ from typing import Any
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.portfolio.estimates import usable_estimates
-from mcesr_bt.portfolio.limits import LimitKeywords, Limits
+from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.runs.results import BacktestResult, Results, by_name
+from mcesr_bt.trading.params import LIMITS
 from mcesr_bt.trading.rates import Rates
 
 
@@ -59,12 +60,14 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
     # A rule that estimates nothing, such as equal weight, gets the window's sample estimates.
     mean, cov = window.estimates or usable_estimates(window.returns)[:2]
-    limits = Limits(**{key: settings[key] for key in LimitKeywords.__annotations__})
+    limits = Limits(**window.limits or {key: settings[key] for key in LIMITS})
     rf, low, high = settings.get("rf", 0.0), settings.get("rf_min", 0.0), settings.get("rf_max")
     if settings["rates"] is not None:
         rates, day = Rates(settings["rates"]), window.decided.toordinal()
         rf, _ = rates.range_between(day, day)
         low, high = rates.range_between(window.opened.toordinal(), day)
+    if "scenario_shares" in (decision := charted.rebalances.get(window.decided, {})):
+        low = high = decision["rate"]  # the blend of its scenarios has one rate
     periods = window.periods_per_year
     multiplier, divisor = (periods, 1.0) if annual else (1.0, periods)
     period = {"daily": "day", "weekly": "week", "monthly": "month"}[settings["frequency"]]

@@ -8,7 +8,7 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from mcesr_bt.report.tables import FILLS, benchmark_of, label
-from mcesr_bt.trading.params import LIMITS
+from mcesr_bt.trading.params import LIMITS, RISK
 
 if TYPE_CHECKING:
     from mcesr_bt.runs import BacktestResult
@@ -100,8 +100,16 @@ def _cash_rate(used: Settings) -> str:
 def _limits_note(used: Settings) -> str:
     limits = [
         f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
-        for name in ("universe", *LIMITS, "lot_size")
-        if used[name] is not None and name != "allow_short"
+        for name in (
+            "universe",
+            *LIMITS,
+            "max_turnover",
+            "max_assets",
+            *RISK,
+            "max_drift",
+            "lot_size",
+        )
+        if used.get(name) is not None and name != "allow_short"
     ]
     return f" Limits: {', '.join(limits)}." if limits else ""
 
@@ -113,9 +121,10 @@ def _rates_note(used: Settings, results: Mapping[str, BacktestResult]) -> str:
     if "rf" in used:
         twin = ", which makes it TP" if used["rf"] == 0 and "tp" in results else ""
         parts.append(f"MSR at {_exact(used['rf'])}{twin}")
-    if "rf_min" in used:
-        high = "the GMV mean" if used["rf_max"] is None else _exact(used["rf_max"])
-        parts.append(f"MCESR from {_exact(used['rf_min'])} to {high}")
+    for name, own in ((name, run.settings) for name, run in results.items()):
+        if "rf_min" in own:
+            high = "the GMV mean" if own["rf_max"] is None else _exact(own["rf_max"])
+            parts.append(f"{label(name)} from {_exact(own['rf_min'])} to {high}")
     return f"Rates: {'; '.join([*parts, f'Sharpe and Sortino ratios over {sharpe_rate(used)}'])}."
 
 

@@ -102,6 +102,23 @@ def panel_tables(panel: Findings) -> dict[str, pd.DataFrame]:
     return {f"{panel['name']}: {title}": text_table(rows) for title, rows in tables.items()}
 
 
+def robust_table(findings: Findings) -> pd.DataFrame:
+    """A row per panel: the robust strategy beside equal weight."""
+    since, rows = f"Since {findings['settings']['recent']}", {}
+    for panel in findings["panels"]:
+        found = panel["robust"]
+        rows[panel["name"]] = {
+            "Robust": ratio(found["sharpe"]),
+            "Equal": ratio(found["equal"]),
+            "Lead": lead_text(found["lead"]),
+            "No momentum": signed(found["lead_without_momentum"]),
+            since: signed(found["recent_lead"]),
+            "Turnover": share(found["turnover"]),
+            "Break-even cost": formatter(".2%")(found["break_even_cost"]),
+        }
+    return text_table(rows)
+
+
 def tally_table(tally: Findings) -> pd.DataFrame:
     """How many intervals exclude zero, beside how many chance alone would give."""
     rows = {

@@ -79,7 +79,8 @@ def held_prices(prices: pd.DataFrame, universe: Any) -> pd.DataFrame:
 
 def broker_for(prices: pd.DataFrame, keywords: Mapping[str, Any]) -> BrokerSettings:
     """The broker's settings among the keywords, with `fill` settled for these prices."""
-    prices = without_benchmark(prices, keywords.get("benchmark"))
+    for role in ("benchmark", "cash_asset"):
+        prices = without_benchmark(prices, keywords.get(role))
     is_mixed = "universe" in keywords and len({bar_length(prices[[n]]) for n in prices}) > 1
     held = held_prices(prices, keywords["universe"]) if is_mixed else prices
     return BrokerSettings(keywords).for_bars(bar_length(held))

@@ -32,7 +32,8 @@ Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
 class LastWindow(NamedTuple):
     """The decimal returns behind a decision. `opened` is the date of their first price.
 
-    `estimates` are the mean and covariance, per period, that the rule used, if it used any.
+    `estimates` are the mean and covariance, per period, that the rule used, if it used any,
+    and `limits` are those that it recorded with them.
     """
 
     returns: pd.DataFrame
@@ -40,6 +41,7 @@ class LastWindow(NamedTuple):
     opened: dt.date
     decided: dt.date
     estimates: tuple[pd.Series, pd.DataFrame] | None = None
+    limits: dict[str, Any] | None = None
 
 
 class Reportable:
@@ -316,7 +318,14 @@ def _last_window(engine: Engine) -> LastWindow | None:
         return None
     returns = sample.returns(pd.Index(engine.market.names))
     opened = dt.date.fromordinal(sample.days[0])
-    return LastWindow(returns, sample.periods_per_year, opened, decided, engine.decision.estimates)
+    return LastWindow(
+        returns,
+        sample.periods_per_year,
+        opened,
+        decided,
+        engine.decision.estimates,
+        engine.decision.limits,
+    )
 
 
 def _trades(fills: Iterable[Fill]) -> pd.DataFrame:

@@ -26,6 +26,7 @@ class Decision(NamedTuple):
     changes: dict[str, str]  # what was done instead of the usual, as statuses and messages
     estimates: tuple[pd.Series, pd.DataFrame] | None = None  # mean and covariance, per period
     left_out: dict[str, str] = {}  # the reason, by name
+    limits: dict[str, Any] | None = None  # that an optimized portfolio was solved under
 
 
 class Decider:
@@ -38,7 +39,8 @@ class Decider:
         self._account, params = account, strategy.p
         self.names = pd.Index(list(assets_of(strategy.datas)))
         self.targets = Targets(
-            self.names, Limits(**{name: getattr(params, name) for name in LIMITS})
+            self.names,
+            Limits(**{name: getattr(params, name, None) for name in (*LIMITS, "max_assets")}),
         )
         if not universe.varies:
             self.targets.region(self.names[universe.candidates])  # refuses limits that contradict
@@ -46,9 +48,10 @@ class Decider:
         # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}
         self.estimates: tuple[pd.Series, pd.DataFrame] | None = None
+        self.limits: dict[str, Any] | None = None
 
     def decide(self, members: Mask) -> Decision:
-        self.changes, self.estimates = {}, None
+        self.changes, self.estimates, self.limits = {}, None, None
         self.sample = sample = self._window.sample()
         short = np.flatnonzero(members & ~sample.full).tolist()
         left_out = {self.names[asset]: self._window.why_not_full(sample, asset) for asset in short}
@@ -60,7 +63,7 @@ class Decider:
         if "constant-left-out" in self.changes and self.estimates is not None:
             constant = self.names[sample.full].difference(self.estimates[0].index)
             left_out |= dict.fromkeys(constant, "a constant price")
-        return decision._replace(left_out=left_out)
+        return decision._replace(left_out=left_out, limits=self.limits)
 
     def _ask_the_rule(self, sample: Sample, members: Mask) -> Decision:
         try:
@@ -83,7 +86,40 @@ class Decider:
                 self.estimates = pd.Series(solved.mean, solved.names), cov
             answer, figures = answer.weights, _annual(answer, sample.periods_per_year)
         weights = self._tradable(self.targets.read(answer, universe), members)
-        return Decision(weights, figures, self.changes, self.estimates)
+        if self._strategy.p.target_volatility is not None:
+            weights, figures = self._scaled(weights, figures, returns)
+        return Decision(self._with_cash_asset(weights), figures, self.changes, self.estimates)
+
+    def share_invested(self, volatility: float) -> float:
+        """Of a portfolio with this volatility per period, so that it keeps to its target."""
+        target = self._strategy.p.target_volatility
+        annual = volatility * self.sample.periods_per_year**0.5
+        return 1.0 if target is None or annual <= target else target / annual
+
+    def _scaled(
+        self, weights: pd.Series, figures: dict[str, Any], returns: pd.DataFrame
+    ) -> tuple[pd.Series, dict[str, Any]]:
+        """Down the capital market line. A rule with no estimates gets the sample covariance."""
+        cov = returns.cov() if self.estimates is None else self.estimates[1]
+        if unknown := [name for name in weights.index[weights != 0] if name not in cov.index]:
+            raise InputError(
+                f"target_volatility needs the risk of {listing(unknown)}, which has no full "
+                "window. Hold only the columns of returns."
+            )
+        held = weights.reindex(cov.index, fill_value=0.0)
+        share = self.share_invested(float(held @ cov @ held) ** 0.5)
+        scaled = {n: figures[n] * share for n in ("expected_return", "volatility") if n in figures}
+        return weights * share, figures | scaled | {"invested": share}
+
+    def _with_cash_asset(self, weights: pd.Series) -> pd.Series:
+        if (name := self._strategy.p.cash_asset) is None:
+            return weights
+        rest, asset = 1 - weights.to_numpy().sum(), self._market.places[name]
+        rest = rest if rest > 1e-9 else 0.0
+        if rest and (not self._market.last_days[asset] or self._window.silent()[asset]):
+            self.changes["unpriced-left-out"] = f"{name}: no current price, so left in cash."
+            rest = 0.0
+        return pd.concat([weights, pd.Series({name: rest})])
 
     def _indicators_are_ready(self) -> Mask:
         """Per asset, whether the indicators of a subclass have all the bars that they need."""
@@ -114,7 +150,8 @@ class Decider:
 
 
 def _annual(portfolio: Portfolio, periods: float) -> dict[str, Any]:
-    return {
+    shares = portfolio.scenario_shares
+    return ({} if shares is None else {"scenario_shares": shares.to_dict()}) | {
         "rate": None if portfolio.rate is None else float(portfolio.rate * periods),
         "expected_return": portfolio.expected_return * periods,
         "volatility": portfolio.volatility * periods**0.5,

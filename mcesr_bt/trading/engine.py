@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.periods import as_day
-from mcesr_bt.errors import InputError, McesrError, listing
+from mcesr_bt.errors import InputError, McesrError, check_choice, listing
 from mcesr_bt.trading.account import Account, settings_of
 from mcesr_bt.trading.decider import Decider, Decision
 from mcesr_bt.trading.event_log import EventLog
@@ -49,7 +49,11 @@ class Engine:
         self.event_log = EventLog(type(strategy).__name__)
         self.market = market = Market(strategy.datas)
         benchmark = getattr(settings_of(strategy.broker), "benchmark", None)
-        self._universe = universe = Universe(params.universe, market.names, benchmark)
+        self._universe = universe = Universe(
+            params.universe, market.names, benchmark=benchmark, cash_asset=params.cash_asset
+        )
+        if params.cash_asset is not None:
+            check_choice("cash_asset", params.cash_asset, market.names)
         self._members = universe.candidates  # as of the latest rebalance
         market.set_members(self._members)
         self.account = Account(strategy.broker, market)
@@ -175,7 +179,10 @@ class Engine:
                 return
         else:
             self._note_anomalies(self.window.first_day)
-        today, absent = max(self.market.today, 1), self.executor.managed & ~self.decider.has_joined
+        today, absent = (
+            max(self.market.today, 1),
+            self.executor.managed & ~self.decider.has_joined & self._universe.candidates,
+        )
         if self.event_log.started is None:
             self.event_log.note("never-traded", today, self.why_idle())
         elif absent.any() and self.schedule.period != "once":
@@ -221,7 +228,8 @@ class Engine:
             return
         if self.window.has_begun:
             is_needed = self._is_waiting or schedule.is_due(day) or day == schedule.last_day
-            is_needed |= schedule.every > 0  # this bar has not been counted yet
+            # The bar has not been counted, nor the drift measured.
+            is_needed |= schedule.every > 0 or self._strategy.p.max_drift is not None
         else:
             is_needed = self.window.may_be_full()
         if is_needed:
@@ -255,10 +263,13 @@ class Engine:
             )
             self.event_log.note("ruin", self.market.today, message)
         is_due = self.schedule.is_due(self.market.today)
-        if is_due or self._is_waiting:
+        is_extra = not (is_due or self._is_waiting) and self.executor.has_drifted()
+        if is_due or is_extra or self._is_waiting:
             decision = self._decide()
             self._is_waiting = "waiting" in decision.changes
             if is_due or not self._is_waiting:
+                if not is_extra:
+                    self.schedule.done(self.market.today)
                 self._carry_out(decision)
         self.executor.work()
 
@@ -275,7 +286,6 @@ class Engine:
 
     def _carry_out(self, decision: Decision) -> None:
         weights, today = decision.weights, self.market.today
-        self.schedule.done(today)
         leavers = self.executor.manage(self._members)
         targets = self.executor.weights_without(leavers) if weights is None else _by_name(weights)
         left_out = decision.left_out | dict.fromkeys(leavers, "it has left the universe")
@@ -290,6 +300,7 @@ class Engine:
             self.event_log.note("gaps", today, message, gapped)
         if weights is None:
             self.executor.sell(leavers)
+            self.executor.keep_holdings()
             return
         wanted = np.array([targets.get(name, 0.0) for name in self.market.names])
         for kind, text in self._checks.doubts(np.abs(wanted).sum()):

@@ -54,7 +54,10 @@ class Executor:
     ) -> None:
         self._market, self._window, self._account, self._log = market, window, account, log
         self._sizer = Sizer(account, lot_sizes(strategy.p, market.names), strategy.p.cash_buffer)
-        self._min_trade = strategy.p.min_trade
+        self._min_trade, self._max_drift = strategy.p.min_trade, strategy.p.max_drift
+        self._is_cash_asset = np.array([name == strategy.p.cash_asset for name in market.names])
+        # What drift is measured from, in shares of the free value; NaN where it does not count.
+        self._anchors: Array = np.full(len(market.names), np.nan)
         self.orders = Orders(strategy, market, account, log)
         self.plan: Plan | None = None
         self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
@@ -67,8 +70,8 @@ class Executor:
 
     def manage(self, members: Mask) -> list[str]:
         """Take on these members, and name the former ones that are still held or on order."""
-        self.managed |= members
-        former = np.flatnonzero(self.managed & ~members).tolist()
+        self.managed |= members | self._is_cash_asset
+        former = np.flatnonzero(self.managed & ~members & ~self._is_cash_asset).tolist()
         left = [a for a in former if self._account.position(a).size or self.goals.get(a)]
         return [self._market.names[asset] for asset in left]
 
@@ -76,6 +79,22 @@ class Executor:
         """The other managed holdings by name, in shares of value."""
         places, weights = self._market.places, self._account.weights()
         return {n: w for n, w in weights.items() if self.managed[places[n]] and n not in leavers}
+
+    def free_weights(self) -> Array:
+        """The holdings that can be traded, in shares of the value that can."""
+        worth = self._account.sizes() * self._account.share_values() * ~self._untouchable()
+        return worth / value if (value := self._free_value()) > 0 else 0 * worth
+
+    def has_drifted(self) -> bool:
+        """Whether the last decision is carried out, and a holding is now too far from it."""
+        if self._max_drift is None or self.goals or self.orders.open or self._log.ruined:
+            return False
+        gaps = np.abs(self.free_weights() - self._anchors)
+        return bool((gaps[~self._untouchable()] > self._max_drift).any())
+
+    def keep_holdings(self) -> None:
+        """Measure drift from the holdings as they are."""
+        self._anchors = np.where(self._market.members, self.free_weights(), np.nan)
 
     def sell(self, names: list[str]) -> None:
         """Close these holdings, and go on with the rest of what is under way."""
@@ -117,6 +136,11 @@ class Executor:
         self.plan = Plan(shares, share_values, value)
         self._set_goals(self.plan)
         self._is_first_round = True
+        if self._max_drift is not None and value > 0:
+            # A target that lots, the buffer or min_trade cannot reach would trigger on every bar.
+            aimed = [self.goals.get(a, size) for a, size in enumerate(self._account.sizes())]
+            reached = aimed * share_values / value
+            self._anchors = np.where(abs(reached - weights) < self._max_drift / 2, weights, reached)
 
     def halt(self) -> None:
         """Send nothing more for the last decision."""
@@ -164,6 +188,9 @@ class Executor:
             "exits": sorted(names[asset] for asset in self.exits),
             "silent": [names[asset] for asset in np.flatnonzero(self._silent)],
             "managed": [names[asset] for asset in np.flatnonzero(self.managed)],
+            "anchors": {
+                names[a]: w for a, w in enumerate(self._anchors.tolist()) if np.isfinite(w)
+            },
             "refusals": {names[asset]: count for asset, count in self.refusals.items()},
             "plan": plan
             and {
@@ -180,6 +207,7 @@ class Executor:
         self.exits = {places[name] for name in state["exits"] if name in places}
         self._silent = np.isin(names, state["silent"])
         self.managed = np.isin(names, state.get("managed", names))
+        self._anchors = np.array([state.get("anchors", {}).get(name, np.nan) for name in names])
         self.refusals.update({places[n]: k for n, k in state["refusals"].items() if n in places})
         if plan and plan["shares"].keys() == places.keys():
             shares, values = (
@@ -228,7 +256,7 @@ class Executor:
         """Send nothing more for this asset, and let no correction bring it back."""
         self.orders.cancel(asset)
         self.goals.pop(asset, None)
-        self.plan = None
+        self.plan, self._anchors[asset] = None, np.nan
 
     def _to_go(self, asset: int) -> float:
         return self.goals[asset] - self._account.position(asset).size
@@ -253,7 +281,7 @@ class Executor:
         # A sale of everything that is already under way, as of a returning asset, goes on.
         self.goals = {asset: 0.0 for asset, goal in self.goals.items() if goal == goals[asset] == 0}
         # A holding outside the universe goes, however small it is.
-        wanted |= (trades > 0) & ~self._market.members
+        wanted |= (trades > 0) & (goals == 0) & ~self._market.members
         self.goals.update({asset: float(goals[asset]) for asset in np.flatnonzero(wanted).tolist()})
 
     def _correct(self, plan: Plan) -> None:

@@ -45,7 +45,8 @@ def defaults(params: Params) -> dict[str, Any]:
 def check_values(params: Params, owner: object) -> None:
     """Refuse a bad value among the owner's attributes of these names."""
     for name, (default, _, _, _, check) in params.items():
-        if check and not ((value := getattr(owner, name)) is None and default is None):
+        may_be_none = default is None or PARAMS.get(name, params[name]).default is None
+        if check and not ((value := getattr(owner, name)) is None and may_be_none):
             (pkgutil.resolve_name(check) if isinstance(check, str) else check)(name, value)
 
 
@@ -93,6 +94,22 @@ def _check_lots(name: str, value: Any) -> None:
         check_money(name, lot)
 
 
+def _check_positive_share(name: str, value: Any) -> None:
+    check_money(name, value)
+    if value >= 1:
+        raise InputError(f"{name} is a decimal: for {value:g}%, write {value / 100:g}.")
+
+
+def _check_turnover(name: str, value: Any) -> None:
+    if check_number(name, value, low=0) >= 5:
+        raise InputError(f"{name} is a decimal: for {value:g}%, write {value / 100:g}.")
+
+
+def _one_or_several(text: str) -> str | list[str]:
+    names = [name.strip() for name in re.split("[+,]", text)]
+    return names if len(names) > 1 else text
+
+
 def _schedule(text: str) -> int | str | list[str]:
     if re.match(r"\d{4}-", text):
         return [date.strip() for date in text.split(",")]
@@ -114,6 +131,9 @@ WINDOW = {
         "The feeds that may be held; the others are only read. A list of names, a function of the "
         "date that returns one, or a table of spells with the columns asset, start and end.",
         "mcesr_bt.trading.universe:check_universe"),
+    "cash_asset": Param(
+        None, str, "NAME",
+        "A bill fund that holds what the weights leave over, and takes no part in choosing them."),
 }
 SCHEDULE = {
     "rebalance": Param(
@@ -123,6 +143,10 @@ SCHEDULE = {
         "N bars.",
         "mcesr_bt.trading.schedule:check_schedule"),
     "start": Param(None, str, "DATE", "No trade before this date.", "mcesr_bt.data.periods:as_day"),
+    "max_drift": Param(
+        None, float, "SHARE",
+        "Also rebalance when a holding is further than this share of value from its target.",
+        _check_positive_share),
 }
 # `Limits` checks these together, as it does for the plain functions.
 LIMITS = {
@@ -134,6 +158,13 @@ LIMITS = {
     "max_gross": Param(None, float, "TIMES", "A cap on longs plus shorts: 2 is 150/50."),
     "groups": Param(
         None, None, "", "Limits on sums of weights: {'banks': (['BBVA', 'SAN'], 0.0, 0.3)}."),
+}
+RISK = {
+    "target_volatility": Param(
+        None, float, "RATE",
+        "Scale the portfolio down until its estimated annual volatility is this, as a decimal. The "
+        "rest is cash, and nothing is borrowed.",
+        _check_positive_share),
 }
 RATES = {
     "rates": Param(
@@ -158,9 +189,26 @@ LIVE = {
 OPTIMIZATION = {
     "covariance": Param(
         "sample", str, "NAME",
-        "The estimator: sample, constant-correlation or ledoit-wolf. In Python, also a function "
-        "of the returns or a scikit-learn estimator.",
+        "The estimator: sample, constant-correlation, ledoit-wolf, nonlinear or ewma. In Python, "
+        "also a function of the returns, or an estimator of scikit-learn or skfolio.",
         "mcesr_bt.portfolio.estimates:check_estimator"),
+    "mean": Param(
+        "sample", _one_or_several, "NAME",
+        "The estimator: sample, ewma, bayes-stein, equilibrium or momentum. In Python, also a "
+        "function of the returns or an estimator with mu_. MCESR takes a list of them as "
+        "scenarios; in a flag, join them with +.",
+        "mcesr_bt.portfolio.estimates:check_mean"),
+    "half_life": Param(
+        None, float, "PERIODS", "Of the ewma estimators; by default a quarter of the window.",
+        check_money),
+    "max_turnover": Param(
+        None, float, "SHARE",
+        "Per rebalance: half the sum of absolute changes from the actual holdings. The first "
+        "purchase is exempt.",
+        _check_turnover),
+    "max_assets": Param(
+        None, int, "N", "Hold at most this many, chosen by a heuristic.",
+        partial(check_count, least=1)),
     "fallback": Param(
         "gmv", str, "WHAT", "Where no tangent portfolio exists: gmv, hold, cash or raise.",
         one_of("gmv", "hold", "cash", "raise")),
@@ -172,7 +220,14 @@ MCESR = {
         None, float, "RATE", "The high end, which by default is the GMV portfolio's mean.",
         check_rate),
 }
+# The recipe: equal weight as the prior, and momentum as one scenario in eight. docs/study.md has
+# the reasons.
+ROBUST = {
+    "mean": OPTIMIZATION["mean"]._replace(default=("equilibrium",) * 7 + ("momentum",)),
+    "covariance": OPTIMIZATION["covariance"]._replace(default="ledoit-wolf"),
+    "rf_max": MCESR["rf_max"]._replace(default=0.04, help="The high end."),
+}
 # fmt: on
 
-REBALANCING = WINDOW | SCHEDULE | LIMITS | RATES | EXECUTION | LIVE
+REBALANCING = WINDOW | SCHEDULE | LIMITS | RISK | RATES | EXECUTION | LIVE
 PARAMS = REBALANCING | OPTIMIZATION | MSR | MCESR

@@ -30,10 +30,11 @@ class Universe:
     """The param `universe`, over the feeds' names.
 
     `candidates` are the feeds that may ever be members. For a function, that is all of them.
-    `unfed` collects the members that have no feed. A `benchmark` that names a feed is never one.
+    `unfed` collects the members that have no feed. A `reserved` feed, such as the benchmark, is
+    never one.
     """
 
-    def __init__(self, universe: Any, names: Sequence[str], benchmark: object = None) -> None:
+    def __init__(self, universe: Any, names: Sequence[str], **reserved: object) -> None:
         self._names = pd.Index(names)
         self._spells = as_spells(universe) if isinstance(universe, pd.DataFrame) else None
         self._function: Callable[[dt.date], Any] | None = universe if callable(universe) else None
@@ -46,11 +47,12 @@ class Universe:
             for name in universe:
                 check_choice("feed in universe", str(name), names)
             self.candidates = self._names.isin([str(name) for name in universe])
-        if isinstance(benchmark, str):
-            check_choice("benchmark", benchmark, names)
-            self.candidates = self.candidates & (self._names != benchmark)
-            if len(names) < 3:
-                raise InputError("A portfolio needs at least two assets besides the benchmark.")
+        for role, name in reserved.items():
+            if isinstance(name, str):
+                check_choice(role, name, names)
+                self.candidates = self.candidates & (self._names != name)
+                if self.candidates.sum() < 2:
+                    raise InputError(f"A portfolio needs at least two assets besides the {role}.")
         if universe is not None and self.candidates.sum() < 2:
             raise InputError(
                 f"universe names fewer than two of the feeds, which are {listing(names)}. "

@@ -67,10 +67,10 @@ def plot_frontier(
     optimizer = Optimizer(mean, cov, Limits(**limits))
     moments, interval = optimizer.moments, usable_interval(optimizer, rf_min, rf_max)
     portfolios = {
-        "gmv": optimizer.weights(GMV_RATE),
+        "gmv": optimizer.choose(GMV_RATE),
         "tp": _tangent_at(optimizer, 0.0),
         "msr": _tangent_at(optimizer, check_number("rf", rf)),
-        "mcesr": optimizer.best(*interval)[0] if interval else None,
+        "mcesr": optimizer.choose(optimizer.best(*interval)[1]) if interval else None,
         **{name: moments.weights_of(weights) for name, weights in (others or {}).items()},
     }
     # Points are (volatility, mean), as on the axes.
@@ -95,7 +95,7 @@ def plot_frontier(
 
 
 def _tangent_at(optimizer: Optimizer, rate: float) -> Array | None:
-    return optimizer.weights(rate) if optimizer.has_tangent(rate) else None
+    return optimizer.choose(rate) if optimizer.has_tangent(rate) else None
 
 
 def usable_interval(

@@ -131,7 +131,9 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
     others = {}
     for name, run in results.items():
         targets = run.rebalances.get(window.decided, {"weights": {}})["weights"]
-        held = {asset: weight for asset, weight in targets.items() if weight}
+        invested = run.rebalances.get(window.decided, {}).get("invested", 1.0)
+        risky = {a: w for a, w in targets.items() if w and a != run.settings.get("cash_asset")}
+        held = {asset: weight / invested for asset, weight in risky.items()}
         fits = math.isclose(sum(held.values()), 1) and set(held) <= set(estimates["mean"].index)
         if name not in FOUR and fits:
             others[name] = held
@@ -141,6 +143,11 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
         f"{label(charted.strategy)}'s decision of {window.decided} ({status}). "
         "CML is a capital market line."
     )
+    if shares := charted.rebalances[window.decided].get("scenario_shares"):
+        parts = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+        basis += f" The means are a blend of its scenarios: {parts}."
+    if (invested := charted.rebalances[window.decided].get("invested", 1.0)) < 1:
+        basis += f" For its target volatility, it holds {invested:.0%} of that portfolio."
     scores = (
         "Each rate's tangent portfolio, by its Sharpe ratio over the best one, averaged over "
         "the interval of rates."

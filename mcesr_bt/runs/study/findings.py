@@ -35,6 +35,7 @@ def study_findings(panels: Sequence[dict[str, Any]]) -> dict[str, Any]:
     settings = {
         **protocol.SHARED,
         "variants": VARIANTS,
+        "recent": protocol.RECENT,
         "sharpe_rate": SHARPE_RATE,
         "confidence": CONFIDENCE,
         "resamples": protocol.RESAMPLES,
@@ -62,6 +63,7 @@ def panel_findings(name: str, prices: pd.DataFrame, scores: Mapping[Run, Score])
         "block": block,
         "fill": BrokerSettings().for_bars(bar_length(prices)).fill,
         "variants": variants,
+        "robust": _robust(scores, periods, block),
         "warnings": _warnings(list(scores.values())),
     }
 
@@ -81,6 +83,32 @@ def _variant(scores: Mapping[str, Score], periods: float, block: int) -> dict[st
             for one, other in PAIRS
         },
         "across_rates": across_rates(mean[list(RIVALS)], volatility).to_dict("index"),
+    }
+
+
+def _robust(scores: Mapping[Run, Score], periods: float, block: int) -> dict[str, Any]:
+    """The robust strategy's lead over equal weight, and what that lead rests on."""
+    runs = [scores["recipe", "robust"], scores["no momentum", "robust"], scores[EQUAL]]
+    excess = np.column_stack([_returns(score) for score in runs]) - SHARPE_RATE / periods
+
+    def sharpes(rows: Array) -> Array:
+        return rows.mean(axis=0) / rows.std(axis=0, ddof=1) * periods**0.5
+
+    (own, plain, equal), draws = sharpes(excess), resampled_sharpes(excess, block) * periods**0.5
+    recent = excess[runs[0].curve.days[1:] >= dt.date(protocol.RECENT, 1, 1).toordinal()]
+    since = sharpes(recent) if len(recent) >= protocol.FEWEST_RETURNS else np.full(3, np.nan)
+    # A cost per trade takes twice the turnover times that cost from the mean.
+    turnovers = np.array([score.summary["turnover"] for score in runs], dtype=float)
+    drag = 2 * turnovers / (excess.std(axis=0, ddof=1) * periods**0.5)
+    cost = protocol.SHARED["commission"] + (own - equal) / (drag[0] - drag[2])
+    return {
+        "sharpe": own,
+        "equal": equal,
+        "lead": lead(own - equal, draws[:, 0] - draws[:, 2]),
+        "lead_without_momentum": plain - equal,
+        "recent_lead": since[0] - since[2],
+        "break_even_cost": cost if cost > 0 and drag[0] > drag[2] else np.nan,
+        **_record(runs[0]),
     }
 
 

@@ -1,7 +1,8 @@
 """The study's settings and comparisons, each with its reason.
 
 They were fixed before the first run on real data, and no flag changes them: settings chosen in
-view of the results would void the intervals.
+view of the results would void the intervals. The robust recipe was chosen on some panels, which
+docs/study.md names.
 
 Prices are used as they are read. A rule that tells a bad tick from a crash needs later prices,
 and its threshold would be one more thing to tune.
@@ -43,6 +44,10 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "short, sample": {"covariance": "sample", **SHORTS},
     "short, shrunk": {"covariance": "ledoit-wolf", **SHORTS},
 }
+
+# The robust strategy runs on its own recipe, and once more with the momentum taken out of it.
+RECIPES: dict[str, dict[str, Any]] = {"recipe": {}, "no momentum": {"mean": "equilibrium"}}
+RECENT = 2000  # momentum had been published by then
 
 # Half a year spans several rebalances and most of a spell of high volatility. Blocks shrink on a
 # short history, because a few long ones would make the intervals too narrow.

@@ -13,13 +13,17 @@ from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.start import warm_ups
 from mcesr_bt.runs.search.trial import Runner, Score, Trial
 from mcesr_bt.runs.search.workers import local_runner
-from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, SHARED, STRATEGIES, VARIANTS
+from mcesr_bt.runs.study.protocol import FEWEST_RETURNS, RECIPES, SHARED, STRATEGIES, VARIANTS
 
 Run: TypeAlias = tuple[str, str]  # a variant and a strategy
 
 # No variant changes equal weight, so it is run once.
 EQUAL: Run = next(iter(VARIANTS)), "equal"
-RUNS = (EQUAL, *((v, strategy) for v in VARIANTS for strategy in STRATEGIES if strategy != "equal"))
+RUNS: tuple[Run, ...] = (
+    EQUAL,
+    *((v, strategy) for v in VARIANTS for strategy in STRATEGIES if strategy != "equal"),
+)
+RUNS += tuple((recipe, "robust") for recipe in RECIPES)
 
 
 def check_panel(name: str, prices: pd.DataFrame) -> None:
@@ -62,7 +66,9 @@ def run_panel(
 
 def _trial(run: Run, **late_start: object) -> Trial:
     variant, strategy = run
-    params = params_for(strategy, SHARED | VARIANTS[variant] | late_start)
+    params = params_for(strategy, SHARED | (VARIANTS | RECIPES)[variant] | late_start)
+    if strategy == "robust":
+        del params["rf_min"], params["rf_max"]  # its interval is part of the recipe
     return Trial(strategy, params | {"commission": SHARED["commission"]})
 
 
