@@ -120,6 +120,12 @@ class Cone:
             conditions[~active, 1] = apex * conditions[~active, 0]
         return Segment(active, conditions, free, holdings, apex, floor, slope, self.unit)
 
+    def switched(self, segment: Segment, limit: int) -> Segment | None:
+        """The segment in which this one limit starts or ceases to bind."""
+        active = segment.active.copy()
+        active[limit] = not active[limit]
+        return self.segment(active)
+
     def _solve_with_rows(
         self, binding: Mask, free: NDArray[np.intp], band: Array, block: Array, linear: Array
     ) -> tuple[Array, Array] | None:

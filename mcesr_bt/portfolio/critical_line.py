@@ -9,6 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mcesr_bt.portfolio.cone import Cone, Segment, at_rate
+from mcesr_bt.portfolio.kinked import KinkedCone
 from mcesr_bt.portfolio.moments import Mask
 
 Path = list[tuple[float, float, Segment]]  # first rate, last rate, and the segment between them
@@ -21,6 +22,8 @@ STEP_PAST = 1e-7  # how far to step past an inexact turning point, relative to t
 
 def find(cone: Cone, rate: float) -> Segment | None:
     """The segment that passes the optimality conditions at this rate, if pivots lead to it."""
+    if isinstance(cone, KinkedCone):
+        return cone.descend(rate)
     return next(filter(None, (pivot(cone, rate, active) for active in _guesses(cone, rate))), None)
 
 
@@ -110,9 +113,7 @@ def trace(cone: Cone, segment: Segment, start: float, end: float = math.inf) -> 
             path.append((start, turn, segment))
             start = turn
         checked = max(checked, start)
-        active = segment.active.copy()
-        active[limit] = not active[limit]
-        following = cone.segment(active)
+        following = cone.switched(segment, int(limit))
         if following is None or following.violations(checked, JOINT_TOLERANCE).any():
             # With near-duplicate assets the turning point is inexact, so solve anew just past it.
             checked += STEP_PAST * (cone.unit + abs(checked))

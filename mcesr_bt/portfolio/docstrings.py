@@ -18,7 +18,16 @@ min_weight, max_weight : float or mapping, optional
 max_gross : float, optional
     The most that the absolute weights may add up to: 2 is 150% long and 50% short.
 groups : mapping, optional
-    Limits on sums of weights, as ``{"banks": (["BBVA", "SAN"], 0.0, 0.3)}``.""",
+    Limits on sums of weights, as ``{"banks": (["BBVA", "SAN"], 0.0, 0.3)}``.
+previous_weights : mapping, Series or array, optional
+    The shares of value held now. What they leave of 1 is cash, and an asset that `mean` lacks
+    is sold.
+max_turnover : float, optional
+    The most that half the sum of absolute changes from `previous_weights` may be. A first
+    purchase is exempt. If the other limits need more, it is exceeded by the least possible.
+max_assets : int, optional
+    The most assets that a portfolio holds, chosen by a heuristic. One `min_weight` for all then
+    applies to those held. The frontier and the best Sharpe ratios behind a score ignore it.""",
     "errors": """InputError
     For a bad argument. It is a `SingularCovarianceError` if `cov` has no inverse, and a
     `LimitsError` if no fully invested portfolio meets the limits.

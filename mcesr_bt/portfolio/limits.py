@@ -10,9 +10,10 @@ from typing import Any, TypeAlias, TypedDict, TypeVar
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.errors import InputError, LimitsError, check_flag, check_number, listing
-from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.errors import InputError, LimitsError, check_count, check_flag, check_number, listing
+from mcesr_bt.portfolio.moments import Array, Vector, as_floats, check_unique
 from mcesr_bt.portfolio.region import Region
+from mcesr_bt.portfolio.turnover import Turnover
 
 Bound: TypeAlias = "float | Mapping[Any, float] | None"
 Groups: TypeAlias = "Mapping[str, tuple[Sequence[Any], float | None, float | None]] | None"
@@ -27,6 +28,9 @@ class LimitKeywords(TypedDict, total=False):
     max_weight: Bound
     max_gross: float | None
     groups: Groups
+    previous_weights: Vector | None
+    max_turnover: float | None
+    max_assets: int | None
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,9 @@ class Limits:
     max_weight: Bound = None
     max_gross: float | None = None
     groups: Groups = None
+    previous_weights: Vector | None = None
+    max_turnover: float | None = None
+    max_assets: int | None = None
 
     def __post_init__(self) -> None:
         check_flag("allow_short", self.allow_short)
@@ -54,6 +61,13 @@ class Limits:
             )
         if self.groups is not None:
             self._check_groups(self.groups)
+        if self.previous_weights is not None:
+            object.__setattr__(self, "previous_weights", _checked_previous(self.previous_weights))
+        if self.max_turnover is not None:
+            check_number("max_turnover", self.max_turnover, 0.0)
+            self._check_share("max_turnover", self.max_turnover)
+        if self.max_assets is not None:
+            check_count("max_assets", self.max_assets, 1)
 
     def _check_share(self, name: str, value: Any) -> None:
         if value is None:
@@ -82,7 +96,7 @@ class Limits:
                 self._check_share(f"the limit of group {name!r}", share)
 
     def among(self, names: Iterable[Hashable]) -> Limits:
-        """The same limits for a universe of only these assets."""
+        """The same limits for a universe of only these assets. The others count as departed."""
         kept = set(names)
 
         def narrow(bound: Bound) -> Bound:
@@ -99,6 +113,9 @@ class Limits:
 
     def region(self, names: pd.Index) -> Region:
         """The portfolios of these assets that the limits allow."""
+        if self.max_assets is not None and self.max_assets < len(names):
+            region = self.for_any_count(len(names)).region(names)
+            return replace(region, max_assets=self.max_assets, least_held=self.least_held)
         shorts = bool(self.allow_short) and self.max_gross != 1
         split = shorts and self.max_gross is not None
         found = list(self._inequalities(names))
@@ -106,15 +123,60 @@ class Limits:
         offsets = np.array([offset for _, _, offset in found])
         # Weights add up to 1, so a constant can be folded into every coefficient.
         rows = np.array([row for _, row, _ in found]).reshape(-1, len(names)) + offsets[:, None]
-        box = self._box(names, shorts) if labels and not split and not self.groups else None
+        box = self.box(names, shorts) if labels and not split and not self.groups else None
+        turnover = self._turnover(names, shorts, rows)
         if split and self.max_gross is not None:
             gross = np.repeat([self.max_gross - 1, -self.max_gross - 1], len(names))
             rows = np.vstack([np.hstack([rows, -rows]), gross])
             offsets = np.append(offsets, self.max_gross)
             labels.append(f"max_gross={self.max_gross}")
-        return Region(rows, offsets, labels, split or not shorts, split, box)
+        return Region(rows, offsets, labels, split or not shorts, split, box, turnover)
 
-    def _box(self, names: pd.Index, shorts: bool) -> Array:
+    @property
+    def least_held(self) -> float:
+        """A positive `min_weight` for all assets, which under `max_assets` is for the held ones."""
+        return 0.0 if isinstance(self.min_weight, Mapping) else max(self.min_weight or 0.0, 0.0)
+
+    def for_any_count(self, assets: int) -> Limits:
+        """The limits that remain without `max_assets`. They allow every portfolio that these do."""
+        if self.max_assets is None or self.max_assets >= assets:
+            return self
+        return replace(
+            self, max_assets=None, min_weight=0.0 if self.least_held else self.min_weight
+        )
+
+    def previous_by_name(self, names: pd.Index) -> Mapping[Any, float]:
+        """The previous weights, with an array's matched to these assets by position."""
+        previous: Any = {} if self.previous_weights is None else self.previous_weights
+        if not isinstance(previous, Mapping):
+            if len(previous) != len(names):
+                raise InputError(
+                    f"previous_weights has {len(previous)} numbers for {len(names)} assets. "
+                    "Give one per asset, or a mapping from names to weights."
+                )
+            return dict(zip(names.tolist(), previous, strict=True))
+        if isinstance(names, pd.RangeIndex) and any(isinstance(name, str) for name in previous):
+            raise InputError(
+                "previous_weights has names, but mean and cov have none. "
+                "Give mean as a Series, or previous_weights as an array."
+            )
+        return previous
+
+    def _turnover(self, names: pd.Index, shorts: bool, rows: Array) -> Turnover | None:
+        if self.previous_weights is None:
+            return None
+        held = dict(self.previous_by_name(names))
+        if self.max_turnover is None or not any(held.values()):  # a first purchase is exempt
+            return None
+        previous = np.array([held.pop(name, 0.0) for name in names.tolist()])
+        departed = float(sum(map(abs, held.values())))
+        # The groups' rows come last.
+        count = sum(end is not None for group in (self.groups or {}).values() for end in group[1:])
+        lower, upper = self.box(names, shorts)
+        groups, gross = rows[len(rows) - count :], self.max_gross if shorts else None
+        return Turnover(self.max_turnover, previous, departed, lower, upper, groups, gross)
+
+    def box(self, names: pd.Index, shorts: bool) -> Array:
         """Each asset's lower bound, and in a second row its upper bound."""
         box = np.empty((2, len(names)))
         for side, bound in zip(box, (self.min_weight, self.max_weight), strict=True):
@@ -155,6 +217,35 @@ class Limits:
                 yield f"at least {least} in group {name!r}", row, -least
             if most is not None:
                 yield f"at most {most} in group {name!r}", -row, most
+
+
+def _checked_previous(given: Any) -> dict[Any, float] | tuple[float, ...]:
+    """A copy of the previous weights as plain numbers, by name if they have names."""
+    names = None
+    if isinstance(given, pd.Series):
+        check_unique(given.index)
+        names = given.index.tolist()
+    elif isinstance(given, Mapping):
+        names, given = list(given), list(given.values())
+    values = as_floats("previous_weights", given)
+    if values.ndim != 1:
+        raise InputError(
+            f"previous_weights has shape {values.shape}. "
+            "Give one number per asset, as a mapping, a Series or an array."
+        )
+    if not np.isfinite(values).all():
+        broken = (names[at] if names else at for at in np.flatnonzero(~np.isfinite(values)))
+        raise InputError(
+            f"previous_weights is NaN or infinite for {listing(broken)}. "
+            "Use 0 for an asset that is not held."
+        )
+    if values.sum() > 10:
+        raise InputError(
+            f"previous_weights add up to {values.sum():g}. They are shares of the portfolio's "
+            "value, as decimals: divide each holding's value by the total, cash included."
+        )
+    numbers = values.tolist()
+    return tuple(numbers) if names is None else dict(zip(names, numbers, strict=True))
 
 
 def takes_limits(function: Function) -> Function:

@@ -3,27 +3,49 @@
 from __future__ import annotations
 
 import math
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from mcesr_bt.errors import InputError, NoTangencyError, SolverError, check_number, listing
+from mcesr_bt.errors import (
+    InputError,
+    LimitsError,
+    NoTangencyError,
+    SolverError,
+    check_number,
+    listing,
+)
 from mcesr_bt.portfolio import qp
 from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Segment
 from mcesr_bt.portfolio.critical_line import Path, find, pivot, trace
+from mcesr_bt.portfolio.kinked import KinkedCone
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, Moments
+from mcesr_bt.portfolio.selection import Assets, Selection, Trial
+from mcesr_bt.portfolio.support import feasible_assets, most_held
 
 
 class Optimizer:
     """Solves by the critical line algorithm, and by cvxopt where that finds no optimum."""
 
     def __init__(self, mean: Any, cov: Any, limits: Limits) -> None:
-        self.moments = Moments.of(mean, cov)
-        self.region = limits.region(self.moments.names)
-        self.highest_mean = self.region.highest_mean(self.moments.mean)
-        self.cone = Cone(self.moments, self.region)
+        self._prepare(Moments.of(mean, cov), limits)
+
+    def _prepare(self, moments: Moments, limits: Limits) -> None:
+        self.moments, self.limits = moments, limits
+        self.region = limits.for_any_count(len(moments.mean)).region(moments.names)
+        turnover = self.region.turnover
+        self.cone: Cone
+        if turnover is None or turnover.nearest is None:
+            self.highest_mean = self.region.highest_mean(moments.mean)  # names any conflict
+            self.cone = Cone(moments, self.region)
+        else:
+            self.cone = KinkedCone(moments, self.region, turnover)
+            self.highest_mean = float(self.cone.highest @ moments.mean)
+        # The turnover that had to be allowed, if above `max_turnover`. `choose` can raise it.
+        self.turnover_allowed = None if turnover is None else turnover.raised
         # Rates that differ by less than this count as equal.
         self._tolerance = 1e-12 * max(math.sqrt(self.cone.variance), self.cone.unit)
 
@@ -32,6 +54,58 @@ class Optimizer:
         if rate != GMV_RATE:
             self._require_tangent(rate)
         return self._weights(self._segment(rate, by_cvxopt), rate)
+
+    def choose(self, rate: float) -> Array:
+        """Like `weights`, but of at most `max_assets` assets, which a heuristic picks."""
+        limits, names = self.limits, self.moments.names
+        if limits.max_assets is None or limits.max_assets >= len(names):
+            return self.weights(rate)
+        most, required = most_held(limits, names)
+        weights, turnover = self.weights(rate), self.region.turnover
+        self.turnover_allowed = None if turnover is None else turnover.raised
+        held = weights[weights != 0]
+        if len(held) <= most and not (limits.least_held and held.min() < limits.least_held):
+            return weights
+        named = replace(limits, previous_weights=limits.previous_by_name(names))
+        selection = Selection(
+            partial(self._trial, named, rate),
+            np.ones(len(names)) if rate == GMV_RATE else self.moments.mean - rate,
+            self.moments.cov,
+            most,
+            required,
+            None if turnover is None else turnover.previous,
+            self.region.long_only or limits.least_held > 0,
+            limits.least_held > 0,
+        )
+        starts = selection.starts(weights)
+        if not any(selection.trial(start).is_feasible for start in starts):
+            starts = [feasible_assets(limits, names, self.region, weights)]
+        best = selection.search(starts, weights)
+        if best.weights is None:
+            raise best.error or SolverError(
+                f"No portfolio with max_assets={limits.max_assets} was found. Loosen the limits."
+            )
+        self.turnover_allowed = best.turnover_allowed
+        return best.weights
+
+    def _trial(self, limits: Limits, rate: float, assets: Assets, strict: bool) -> Trial:
+        """The best portfolio of these assets alone."""
+        places, whole = sorted(assets), self.moments
+        moments = Moments(whole.names[places], whole.mean[places], whole.cov[places][:, places])
+        limits = limits if strict else limits.for_any_count(len(whole.mean))
+        part = Optimizer.__new__(Optimizer)  # the moments need no second check
+        weights = np.zeros(len(whole.mean))
+        try:
+            part._prepare(moments, replace(limits.among(moments.names.tolist()), max_assets=None))
+            weights[places] = part.weights(rate)
+        except NoTangencyError as error:
+            error.args = (f"With max_assets={self.limits.max_assets}: {error}",)
+            return Trial(None, min(error.limit - rate, 0.0), part.turnover_allowed, error)
+        except (LimitsError, SolverError):
+            return Trial()
+        mean, volatility = moments.point(weights[places])
+        ratio = (1.0 if rate == GMV_RATE else mean - rate) / volatility
+        return Trial(weights, ratio, part.turnover_allowed)
 
     def sharpe(self, weights: Array, rate: float) -> float:
         mean, volatility = self.moments.point(weights)
@@ -167,12 +241,15 @@ class Optimizer:
         return path
 
     def _integrate(self, low: float, high: float) -> tuple[float, float]:
-        """The two integrals by adaptive quadrature over cvxopt solves."""
+        """The two integrals by adaptive quadrature over single solves."""
         from scipy.integrate import quad_vec
 
         def integrand(share: float) -> Array:
             rate = low + share * (high - low)
-            weights = self._normalized(qp.solve(self.cone, rate), zero_below=0.0)
+            if self.region.turnover is None:
+                weights = self._normalized(qp.solve(self.cone, rate), zero_below=0.0)
+            else:
+                weights = self.weights(rate)
             return np.array([1.0, share]) / self.sharpe(weights, rate)
 
         (total, moment), error = quad_vec(integrand, 0.0, 1.0, epsrel=1e-8, limit=200)

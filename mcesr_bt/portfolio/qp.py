@@ -13,6 +13,11 @@ def solve(cone: Cone, rate: float) -> Array:
     """Holdings that minimize z'Qz subject to (mean - rate)'z = 1 and the limits."""
     from cvxopt import matrix, solvers, sparse
 
+    if cone.region.turnover is not None:  # these rows cannot state it
+        raise SolverError(
+            "No portfolio within max_turnover passed the optimality conditions. "
+            "Use covariance='ledoit-wolf', a lower rate, or looser limits."
+        )
     excess = at_rate(cone.linear, rate)
     inequalities = _inequalities(cone)
     problem = (

@@ -10,6 +10,7 @@ import numpy as np
 
 from mcesr_bt.errors import LimitsError, SolverError
 from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.portfolio.turnover import Turnover
 
 INFEASIBLE, UNBOUNDED = 2, 3  # linprog's statuses
 
@@ -28,6 +29,10 @@ class Region:
     signed: bool
     split: bool
     box: Array | None = None  # each weight's lower and upper bound, if there are no other limits
+    # The limits below are not in `rows`.
+    turnover: Turnover | None = None
+    max_assets: int | None = None
+    least_held: float = 0.0  # the least weight of an asset that is held at all
 
     def lift(self, per_asset: Array) -> Array:
         """Coefficients on the weights as coefficients on z."""
@@ -45,6 +50,14 @@ class Region:
             holdings = np.maximum(self.lift(weights), 0) if self.split else weights
             slack = self.rows @ holdings + self.offsets * (1 - weights.sum())
             broken += [self.labels[row] for row in np.flatnonzero(slack < -tolerance)]
+        if self.turnover and self.turnover.of(weights) > self.turnover.allowed + tolerance:
+            broken.append(f"max_turnover={self.turnover.asked}")
+        if self.max_assets is not None:
+            held = weights[np.abs(weights) > tolerance]
+            if len(held) > self.max_assets:
+                broken.append(f"max_assets={self.max_assets}")
+            if self.least_held and (held < self.least_held - tolerance).any():
+                broken.append(f"min_weight={self.least_held}")
         return list(dict.fromkeys(broken))
 
     @property
@@ -53,6 +66,8 @@ class Region:
 
     def highest_mean(self, mean: Array) -> float:
         """The largest attainable mean, which is infinite if leverage is unlimited."""
+        if self.turnover is not None and self.turnover.nearest is not None:
+            return float(mean @ self.turnover.best(mean))
         if not self.labels:
             return float(mean.max()) if self.signed else math.inf
         if self.split and len(self.labels) == 1:  # long the best asset, and short the worst

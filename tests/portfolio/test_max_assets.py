@@ -1,0 +1,98 @@
+"""The heuristic for `max_assets`, against brute force."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from mcesr_bt import InputError, LimitsError, NoTangencyError
+from mcesr_bt.portfolio.cone import GMV_RATE
+from mcesr_bt.portfolio.limits import Limits
+from mcesr_bt.portfolio.optimizer import Optimizer
+from tests.portfolio.reference import GROUPS, market
+
+HELD = {"A": 0.4, "B": 0.3, "E": 0.15, "F": 0.1, "G": 0.05}
+LIMITS = {
+    "long-only": {},
+    "shorts": {"allow_short": True},
+    "bounds": {"min_weight": 0.25, "max_weight": 0.4},
+    "by name": {"min_weight": {"G": 0.1}},
+    "groups": {"groups": GROUPS},
+    "max_gross": {"allow_short": True, "max_gross": 1.3},
+    "turnover": {"previous_weights": HELD, "max_turnover": 0.35},
+    "too little turnover": {"previous_weights": HELD, "max_turnover": 0.05},
+}
+
+
+def ratio(optimizer, weights, rate):
+    mean, volatility = optimizer.moments.point(weights)
+    return (1 if rate == GMV_RATE else mean - rate) / volatility
+
+
+def brute_force(mean, cov, rate, most, **limits):
+    """The least turnover that must be allowed, and the best ratio with it."""
+    found = []
+    for size in range(1, most + 1) if "min_weight" in limits else [most]:
+        for names in map(list, itertools.combinations(mean.index, size)):
+            if isinstance(least := limits.get("min_weight"), dict) and set(least) - set(names):
+                continue
+            try:
+                part = Optimizer(mean[names], cov.loc[names, names], Limits(**limits).among(names))
+                score = ratio(part, part.weights(rate), rate)
+            except (LimitsError, NoTangencyError):
+                continue
+            found.append((-round(part.turnover_allowed or 0, 9), score))
+    return -max(found)[0], max(found)[1]
+
+
+@pytest.mark.parametrize("limits", LIMITS.values(), ids=list(LIMITS))
+@pytest.mark.parametrize("rate", [GMV_RATE, 0.2])
+def test_it_meets_the_limits_and_is_near_the_best(limits, rate):
+    mean, cov = market(2)
+    limited = Limits(max_assets=3, **limits)
+    optimizer = Optimizer(mean, cov, limited)
+    weights = optimizer.choose(rate)
+    allowed, best = brute_force(mean, cov, rate, 3, **limits)
+    assert np.count_nonzero(weights) <= 3
+    assert weights.sum() == pytest.approx(1)
+    assert (optimizer.turnover_allowed or 0) == pytest.approx(allowed)
+    assert limited.region(mean.index).breaches(weights) == ["max_turnover=0.05"][: allowed > 0]
+    assert 0.98 * best <= ratio(optimizer, weights, rate) <= best + 1e-9
+
+
+def test_a_limit_that_does_not_bind_changes_nothing():
+    mean, cov = market(0)
+    free = Optimizer(mean, cov, Limits()).weights(0.5)
+    for most in (None, np.count_nonzero(free), 99):
+        assert (Optimizer(mean, cov, Limits(max_assets=most)).choose(0.5) == free).all()
+    assert (Optimizer(mean, cov, Limits(max_assets=1)).weights(0.5) == free).all()
+
+
+def test_the_only_set_that_meets_the_groups_is_found():
+    groups = {name: ([name, "G"], 0.5, None) for name in "ABC"} | {"F": (["F"], 0.1, None)}
+    mean, cov = market(0)
+    mean["G"] = 0.01
+    weights = Optimizer(mean, cov, Limits(max_assets=2, groups=groups)).choose(0.0)
+    assert list(mean.index[weights > 0]) == ["F", "G"]
+
+
+def test_breaches_count_the_assets_held():
+    region = Limits(max_assets=2, min_weight=0.2).region(pd.RangeIndex(9))
+    assert region.breaches(np.eye(9)[0]) == []
+    assert region.breaches(np.full(9, 1 / 9)) == ["max_assets=2", "min_weight=0.2"]
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [
+        ({"max_assets": 0}, "max_assets must be a whole number"),
+        ({"max_assets": 2.5}, "max_assets must be a whole number"),
+        ({"max_assets": 2, "max_weight": 0.3}, "max_assets=2 together with max_weight=0.3"),
+        ({"max_assets": 1, "min_weight": {"A": 0.1, "B": 0.1}}, "force a holding of A, B"),
+        ({"max_assets": 1, "groups": GROUPS}, "max_assets=1 together with at least 0.35"),
+    ],
+)
+def test_bad_values_are_named(limits, message):
+    with pytest.raises(InputError, match=message):
+        Optimizer(*market(0), Limits(**limits)).choose(0.0)
