@@ -73,9 +73,9 @@ class KinkedCone(Cone):
             blocking = (wrong & ~segment.active).nonzero()[0]
             if blocking.size:
                 slacks = np.maximum(segment.slacks(holdings)[blocking], 0.0)
-                shares: Array = slacks / (slacks - values[blocking])
+                shares = slacks / (slacks - values[blocking])
                 limit = blocking[shares.argmin()]
-                holdings = holdings + float(np.min(shares)) * (target - holdings)
+                holdings = holdings + float(shares.min()) * (target - holdings)
             else:
                 # The worst multiplier is quickest. The first one, Bland's rule, ends a cycle.
                 limit = np.where(wrong, values, 0.0).argmin() if step < patience else wrong.argmax()
@@ -87,7 +87,7 @@ class KinkedCone(Cone):
         """An allowed portfolio with a positive excess mean, near the optimum if that is cheap."""
         excess, held = at_rate(self.linear, rate), self.turnover.previous
         risk = self.quadratic @ held
-        merit = excess * (held @ risk) - risk * max(excess @ held, 0.0)
+        merit = excess * (held @ risk) - risk * max(float(excess @ held), 0.0)
         weights = self.turnover.best_by_swaps(merit)
         is_usable = weights is not None and excess @ weights > 0.1 * (excess @ self.highest)
         return weights if weights is not None and is_usable else self.highest
