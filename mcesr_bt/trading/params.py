@@ -225,6 +225,7 @@ MCESR = {
 ROBUST = {
     "mean": OPTIMIZATION["mean"]._replace(default=("equilibrium",) * 7 + ("momentum",)),
     "covariance": OPTIMIZATION["covariance"]._replace(default="ledoit-wolf"),
+    "max_turnover": OPTIMIZATION["max_turnover"]._replace(default=0.15),
     "rf_max": MCESR["rf_max"]._replace(default=0.04, help="The high end."),
 }
 # fmt: on

@@ -125,7 +125,7 @@ def test_bad_values_are_refused(strategy, params, words):
 def test_the_recipe_runs_unchanged(assets, freq):
     result = backtest(random_prices(assets, 560 if freq == "B" else 115, freq=freq), "robust")
     assert {decision["status"] for decision in result.rebalances.values()} == {"ok"}
-    assert result.weights.min(axis=None) >= 0 and result.stats["effective_assets"] > assets / 4
+    assert result.weights.min(axis=None) >= 0 and turnovers(result).max() < 0.15 + 1e-6
     assert list(result.rebalances[result.start]["scenario_shares"]) == ["equilibrium", "momentum"]
 
 
