@@ -8,6 +8,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 from cvxopt import matrix, solvers, spmatrix
@@ -20,12 +21,13 @@ from mcesr_bt import estimate, mcesr
 SIZES = (10, 50, 200, 500)
 RF_MAX = 0.05 / 52
 GRID_STEPS = 100
+MAX_TURNOVER = 0.2
 SECONDS = 1.0  # spent on repeating each measurement
 
 
 def run() -> list[tuple[str, str, float, str]]:
     """Rows of the work, what it is measured beside, how many times faster it is, and the target."""
-    beside_peer, beside_grid = [], []
+    beside_peer, beside_grid, variants = [], [], []
     for assets in SIZES:
         returns = weekly_returns(assets)
         mean, cov = estimate(returns)
@@ -48,7 +50,32 @@ def run() -> list[tuple[str, str, float, str]]:
         check("The grid", abs(rate - portfolio.rate), RF_MAX / GRID_STEPS)
         beside = f"the paper's grid of {GRID_STEPS + 1} cvxopt solves"
         beside_grid.append((work, beside, seconds / ours, "at least 50"))
-    return beside_peer + beside_grid
+        if assets <= 200:
+            variants += [with_turnover(mean, cov), with_scenarios(returns, cov)]
+    return beside_peer + beside_grid + variants
+
+
+def with_turnover(mean: pd.Series, cov: pd.DataFrame) -> tuple[str, str, float, str]:
+    """From equal weights, so that many assets trade."""
+    held = pd.Series(1 / len(mean), mean.index)
+    limits = {"previous_weights": held, "max_turnover": MAX_TURNOVER}
+    ours, portfolio = fastest(partial(mcesr, mean, cov, 0.0, RF_MAX, **limits))
+    theirs, weights = fastest(partial(by_pypfopt, mean, cov, portfolio.rate, held.to_numpy()))
+    check("PyPortfolioOpt", np.abs(weights - portfolio.weights).max(), 2e-3)
+    work = f"one MCESR with a turnover limit, {len(mean)} assets"
+    return work, "one max-Sharpe solve by PyPortfolioOpt, same limit", theirs / ours, "at least 1"
+
+
+def with_scenarios(returns: pd.DataFrame, cov: pd.DataFrame) -> tuple[str, str, float, str]:
+    """The sample mean, the last year's, the equilibrium mean, and equal means."""
+    mean, risk = returns.mean(), cov.mean()
+    scenarios = [mean, returns.tail(52).mean(), 0.002 * risk / risk.mean(), 0 * mean + 0.002]
+    ours, portfolio = fastest(partial(mcesr, pd.concat(scenarios, axis=1), cov, 0.0, RF_MAX))
+    blend = pd.Series(portfolio.moments.mean, mean.index)
+    theirs, weights = fastest(partial(by_pypfopt, blend, cov, portfolio.rate))
+    check("PyPortfolioOpt", np.abs(weights - portfolio.weights).max(), 2e-3)
+    work = f"one MCESR over four scenarios, {len(mean)} assets"
+    return work, "one max-Sharpe solve by PyPortfolioOpt", theirs / ours, "at least 1"
 
 
 def weekly_returns(assets: int) -> pd.DataFrame:
@@ -64,12 +91,12 @@ def weekly_returns(assets: int) -> pd.DataFrame:
 
 
 def fastest(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The least time in seconds over repeats, which a busy machine disturbs least, and a result."""
+    """The least CPU time over repeats, which a busy machine disturbs least, and a result."""
     best, spent, repeats = math.inf, 0.0, 0
     while spent < SECONDS or (repeats < 5 and spent < 10 * SECONDS):
-        start = time.perf_counter()
+        start = time.process_time()
         result = work()
-        seconds = time.perf_counter() - start
+        seconds = time.process_time() - start
         best, spent, repeats = min(best, seconds), spent + seconds, repeats + 1
     return best, result
 
@@ -81,9 +108,18 @@ def check(name: str, gap: float, most: float) -> None:
         )
 
 
-def by_pypfopt(mean: pd.Series, cov: pd.DataFrame, rate: float) -> pd.Series:
+def by_pypfopt(
+    mean: pd.Series, cov: pd.DataFrame, rate: float, held: np.ndarray | None = None
+) -> pd.Series:
     # Its default solver is slower at every size, and can give up at 500 assets.
     frontier = EfficientFrontier(mean, cov, solver="CLARABEL")
+    if held is not None:
+        # max_sharpe solves for a multiple of the weights, so the limit must hold at any scale.
+        total = cp.Variable()  # with the sum in its place, the problem is dense and far slower
+        frontier.add_constraint(lambda z: cp.sum(z) - total == 0)
+        frontier.add_constraint(
+            lambda z: cp.norm1(z - held * total) - 2 * MAX_TURNOVER * total <= 0
+        )
     return pd.Series(frontier.max_sharpe(risk_free_rate=rate))
 
 
