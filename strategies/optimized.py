@@ -66,7 +66,8 @@ class OptimizedStrategy(RebalancingStrategy):
             return None
 
     def _within_turnover(self, mean: Any, cov: pd.DataFrame) -> Answer:
-        limits, most = self.limits(cov.index), self.p.max_turnover
+        limits: dict[str, Any] = self.limits(cov.index)
+        most = self.p.max_turnover
         if most is None or not len(held := self.current_weights()):
             return self._solve_or_fall_back(mean, cov, limits)
         # The limit is on what is held after target_volatility, which depends on the answer.
@@ -77,9 +78,10 @@ class OptimizedStrategy(RebalancingStrategy):
             if not isinstance(answer, Portfolio):
                 return answer
             used, share = share, self.share_invested(answer.volatility)
+            targets = share * answer.weights
             if abs(share - used) < 1e-9:
                 break
-        turnover = (share * answer.weights).sub(held, fill_value=0.0).abs().sum() / 2
+        turnover = targets.sub(held, fill_value=0.0).abs().sum() / 2
         if turnover > most + 1e-6:
             message = (
                 f"The other limits, or an asset that left, take a turnover of {turnover:.1%}, "

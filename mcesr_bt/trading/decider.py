@@ -11,6 +11,7 @@ from mcesr_bt.errors import InputError, LimitsError, listing
 from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.portfolio.support import most_held
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.market import Market
@@ -38,12 +39,16 @@ class Decider:
         self._strategy, self._market, self._window = strategy, market, window
         self._account, params = account, strategy.p
         self.names = pd.Index(list(assets_of(strategy.datas)))
-        self.targets = Targets(
-            self.names,
-            Limits(**{name: getattr(params, name, None) for name in (*LIMITS, "max_assets")}),
+        limits = Limits(
+            **{name: getattr(params, name) for name in LIMITS},
+            max_assets=getattr(params, "max_assets", None),
         )
+        self.targets = Targets(self.names, limits)
         if not universe.varies:
             self.targets.region(self.names[universe.candidates])  # refuses limits that contradict
+            if limits.max_assets is not None:
+                candidates = self.names[universe.candidates]
+                most_held(limits.among(candidates), candidates)
         self.has_joined = np.zeros(len(self.names), dtype=bool)
         # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}

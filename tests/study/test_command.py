@@ -103,7 +103,7 @@ def test_departures_are_counted_and_each_kind_is_told_once(two_panels):
     found = findings["panels"][0]["variants"]["long, sample"]["strategies"]
     assert found["msr"]["fallbacks"] > found["tp"]["fallbacks"] > 0 == found["gmv"]["fallbacks"]
     assert found["mcesr"]["intervals_cut"] > 0
-    assert stderr.count("bad tick") == stderr.count("weak.csv: jump in 17 of the runs") == 1
+    assert stderr.count("bad tick") == stderr.count("weak.csv: jump in 19 of the runs") == 1
     assert stderr.count("weak.csv: fallback-gmv") == 1
 
 
@@ -152,7 +152,7 @@ def test_all_wait_for_the_last_to_start(tmp_path):
 def test_tables_of_the_sample_data():
     result = study("--from", "2010-06", "--assets", "IBM,MSFT")
     assert result.exit_code == 0, result.output
-    assert "Sample: 17 runs" in result.stderr
+    assert "Sample: 19 runs" in result.stderr
     lines = [line.split() for line in result.stdout.splitlines()]
     rows = [line for line in lines if line[:3] == ["short,", "shrunk:", "MCESR"]]
     assert len(rows) == 3
@@ -172,7 +172,7 @@ def test_a_panel_that_cannot_be_studied_stops_all_before_any_run(tmp_path, price
     result = study(saved(tmp_path, weekly()), saved(tmp_path, prices, "bad.csv"))
     assert result.exit_code == 2
     assert "bad.csv" in result.stderr and remedy in result.stderr
-    assert "17 runs" not in result.stderr
+    assert "19 runs" not in result.stderr
 
 
 def test_a_failed_run_is_named(tmp_path):
@@ -180,3 +180,22 @@ def test_a_failed_run_is_named(tmp_path):
     assert result.exit_code == 2
     assert "p.csv: the run of gmv (long, sample) failed" in result.stderr
     assert "No asset's price has moved" in result.stderr
+
+
+def test_the_robust_lead_vanishes_at_its_break_even_cost(tmp_path):
+    trend = np.exp(np.outer(np.arange(260), [0.001, 0.0, -0.0005]))
+    prices = weekly(260) * trend
+    found = json.loads(study(saved(tmp_path, prices), "--json").stdout)["panels"][0]["robust"]
+
+    def lead(commission, **params):
+        own, equal = (
+            backtest(prices, name, commission=commission, fractional=True, **more).returns
+            for name, more in (("robust", params), ("equal", {}))
+        )
+        sharpes = [(r.mean() * 52 - 0.025) / r.std() / 52**0.5 for r in (own, equal)]
+        return sharpes[0] - sharpes[1]
+
+    assert found["lead"]["difference"] == found["recent_lead"] == pytest.approx(lead(0.001))
+    assert found["lead_without_momentum"] == pytest.approx(lead(0.001, mean="equilibrium"))
+    # The figure is a first-order one, so a tenth of the lead may be left.
+    assert abs(lead(found["break_even_cost"])) < 0.1 * lead(0.001)

@@ -82,7 +82,8 @@ def plot_frontier(
     ax.set(xlabel=f"Volatility, % a {period}", ylabel=f"Mean return, % a {period}")
     palette = style.colours(portfolios)
     entries = [_portfolio(ax, name, points.get(name), palette[name]) for name in portfolios]
-    entries += _frontiers(ax, mean, cov, limits if optimizer.region.labels else None)
+    is_limited = optimizer.region.labels or optimizer.region.turnover
+    entries += _frontiers(ax, mean, cov, limits if is_limited else None)
     ends = zip(dict.fromkeys(interval or ()), ("--", "-."), strict=False)
     entries += [_market_line(ax, optimizer, rate, dashes) for rate, dashes in ends]
     entries.append(
