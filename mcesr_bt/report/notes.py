@@ -31,7 +31,7 @@ def run_notes(results: Mapping[str, BacktestResult]) -> list[str]:
         f"{len(data['assets'])} assets, {data['first']} to {data['last']}. "
         f"Scored from {first.start}, the first decision.{end}",
         f"Window: {used['lookback']} {used['frequency']} returns. Rebalanced {often}, "
-        f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(used)}",
+        f"{'with short sales' if used['allow_short'] else 'long only'}.{_limits_note(results)}",
         trading_note(used),
         *flow_notes(used),
         *([benchmark_note(benchmark.name)] if benchmark else []),
@@ -97,19 +97,17 @@ def _cash_rate(used: Settings) -> str:
     return "the given series of rates"
 
 
-def _limits_note(used: Settings) -> str:
+def _limits_note(results: Mapping[str, BacktestResult]) -> str:
+    """A limit that only some of the runs have names them."""
+    owners: dict[str, list[str]] = {}
+    for key in ("universe", *LIMITS, "max_turnover", "max_assets", *RISK, "max_drift", "lot_size"):
+        for name, run in results.items():
+            if (value := run.settings.get(key)) is not None and key != "allow_short":
+                limit = f"{key}={value:g}" if isinstance(value, Real) else key
+                owners.setdefault(limit, []).append(label(name))
     limits = [
-        f"{name}={used[name]:g}" if isinstance(used[name], Real) else name
-        for name in (
-            "universe",
-            *LIMITS,
-            "max_turnover",
-            "max_assets",
-            *RISK,
-            "max_drift",
-            "lot_size",
-        )
-        if used.get(name) is not None and name != "allow_short"
+        limit if len(names) == len(results) else f"{limit} ({', '.join(names)})"
+        for limit, names in owners.items()
     ]
     return f" Limits: {', '.join(limits)}." if limits else ""
 

@@ -8,40 +8,26 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import backtrader as bt
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.analyzers.curve import EquityCurve
-from mcesr_bt.analyzers.ledger import Fill, ledger_of
+from mcesr_bt.analyzers.ledger import ledger_of
 from mcesr_bt.analyzers.performance import ACCOUNT, benchmark_of, run_figures
 from mcesr_bt.analyzers.value_change import rolling_value_change, value_change
 from mcesr_bt.data.frames import summary_of
 from mcesr_bt.data.periods import to_days, to_index
 from mcesr_bt.errors import InputError
-from mcesr_bt.runs.benchmark import CONCENTRATION, Benchmark, summary_row
+from mcesr_bt.runs.benchmark import Benchmark, summary_row
+from mcesr_bt.runs.records import LastWindow, concentration, last_window, trades_of
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.params import LIVE
 from mcesr_bt.trading.rates import cash_rates
 
 Results: TypeAlias = "BacktestResult | Mapping[str, BacktestResult]"
-
-
-class LastWindow(NamedTuple):
-    """The decimal returns behind a decision. `opened` is the date of their first price.
-
-    `estimates` are the mean and covariance, per period, that the rule used, if it used any,
-    and `limits` are those that it recorded with them.
-    """
-
-    returns: pd.DataFrame
-    periods_per_year: float
-    opened: dt.date
-    decided: dt.date
-    estimates: tuple[pd.Series, pd.DataFrame] | None = None
-    limits: dict[str, Any] | None = None
 
 
 class Reportable:
@@ -131,8 +117,9 @@ class BacktestResult(Reportable):
         return cls(
             strategy=name,
             values=pd.Series(money, dates, name=name),
-            trades=_trades(ledger.fills),
-            stats=run_figures(ledger, record, rates) | _concentration(engine.event_log.decisions),
+            trades=trades_of(ledger.fills),
+            stats=run_figures(ledger, record, rates)
+            | concentration(engine.event_log.decisions, finished.p.cash_asset),
             rebalances=engine.event_log.decisions,
             events=engine.event_log.events,
             cash=float(engine.account.cash()),
@@ -143,7 +130,7 @@ class BacktestResult(Reportable):
                 "frequency": engine.window.frequency,
             },
             data=summary_of(prices),
-            last_window=_last_window(engine),
+            last_window=last_window(engine),
             time_weighted=curve,
             prices=prices,
             benchmark=index,
@@ -298,43 +285,3 @@ def without_benchmark(prices: pd.DataFrame, benchmark: object) -> pd.DataFrame:
     if isinstance(benchmark, str) and benchmark in prices:
         return prices.drop(columns=benchmark).dropna(how="all")
     return prices
-
-
-def _concentration(decisions: Mapping[Any, Mapping[str, Any]]) -> dict[str, float | None]:
-    """Over the decisions that hold anything: two medians, and how often one asset has over half."""
-    sizes = [np.abs(list(decision["weights"].values())) for decision in decisions.values()]
-    if not (sizes := [size for size in sizes if size.any()]):
-        return dict.fromkeys(CONCENTRATION)
-    largest = np.array([size.max() for size in sizes])
-    effective = [size.sum() ** 2 / (size @ size) for size in sizes]
-    figures = np.median(largest), np.median(effective), (largest > 0.5 + 1e-9).mean()
-    return dict(zip(CONCENTRATION, map(float, figures), strict=True))
-
-
-def _last_window(engine: Engine) -> LastWindow | None:
-    decisions, sample = engine.event_log.decisions, engine.sample
-    decided = next(date for date in reversed(decisions) if "ruined" not in decisions[date])
-    if engine.decision is None or "waiting" in engine.decision.changes:
-        return None
-    returns = sample.returns(pd.Index(engine.market.names))
-    opened = dt.date.fromordinal(sample.days[0])
-    return LastWindow(
-        returns,
-        sample.periods_per_year,
-        opened,
-        decided,
-        engine.decision.estimates,
-        engine.decision.limits,
-    )
-
-
-def _trades(fills: Iterable[Fill]) -> pd.DataFrame:
-    """The parts of one purchase, or of one flip, make one row."""
-    merged: dict[tuple[int, str, float], tuple[float, float]] = {}
-    for fill in fills:
-        size, commission = merged.get((fill.day, fill.asset, fill.price), (0.0, 0.0))
-        merged[fill.day, fill.asset, fill.price] = size + fill.size, commission + fill.commission
-    rows = [(asset, size, price, paid) for (_, asset, price), (size, paid) in merged.items()]
-    table = pd.DataFrame(rows, columns=["asset", "size", "price", "commission"])
-    table.insert(0, "date", to_index([day for day, _, _ in merged]))
-    return table

@@ -24,7 +24,7 @@ def turnovers(result, without=()):
     return (result.weights.iloc[1:] - held).drop(columns=list(without)).abs().sum(axis=1) / 2
 
 
-def test_scenarios_are_those_of_the_function_and_are_charted_as_seen():
+def test_scenarios_are_those_of_the_function_and_are_charted_as_seen(tmp_path):
     means = ["sample", "bayes-stein", "equilibrium"]
     result = backtest(PRICES, mean=means, rf_max=0.0252, **DAILY)
     window, decision = result.last_window, result.rebalances[result.last_window.decided]
@@ -34,6 +34,8 @@ def test_scenarios_are_those_of_the_function_and_are_charted_as_seen():
     charted = last_estimates(result)
     drawn = max_sharpe(charted["mean"], charted["cov"], charted["rf_min"])
     assert drawn.weights.to_dict() == pytest.approx(decision["weights"])
+    page = result.report(tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"scenarios and rates is {expected.cross_efficiency:.1%}" in page
 
 
 def test_the_equilibrium_mean_makes_equal_weight_the_tangent():

@@ -128,32 +128,35 @@ def _last_window(results: Runs) -> list[Chart | Notes]:
     charted = charted_run(results)
     window = charted.last_window
     assert window is not None
-    others = {}
+    others, decision = {}, charted.rebalances[window.decided]
+    shares = decision.get("scenario_shares")
     for name, run in results.items():
         targets = run.rebalances.get(window.decided, {"weights": {}})["weights"]
         invested = run.rebalances.get(window.decided, {}).get("invested", 1.0)
         risky = {a: w for a, w in targets.items() if w and a != run.settings.get("cash_asset")}
         held = {asset: weight / invested for asset, weight in risky.items()}
         fits = math.isclose(sum(held.values()), 1) and set(held) <= set(estimates["mean"].index)
-        if name not in FOUR and fits:
+        # Under another run's scenarios, the chart's own four are not what those runs held.
+        if fits and (name not in FOUR or (shares and run is not charted)):
             others[name] = held
-    status = charted.rebalances[window.decided]["status"]
+    status = decision["status"]
     basis = (
         f"In sample: the {len(window.returns)} {charted.settings['frequency']} returns behind "
         f"{label(charted.strategy)}'s decision of {window.decided} ({status}). "
         "CML is a capital market line."
     )
-    if shares := charted.rebalances[window.decided].get("scenario_shares"):
+    if shares:
         parts = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
         basis += f" The means are a blend of its scenarios: {parts}."
-    if (invested := charted.rebalances[window.decided].get("invested", 1.0)) < 1:
+    if (invested := decision.get("invested", 1.0)) < 1:
         basis += f" For its target volatility, it holds {invested:.0%} of that portfolio."
     scores = (
         "Each rate's tangent portfolio, by its Sharpe ratio over the best one, averaged over "
         "the interval of rates."
     )
     sized = estimates | {"height": FRONTIER_HEIGHT}
-    return [
-        chart("Efficient frontier", basis, plot_frontier, others=others, **sized),
-        chart("Cross-efficiency", scores, plot_cross_efficiency, **sized),
-    ]
+    frontier = chart("Efficient frontier", basis, plot_frontier, others=others, **sized)
+    if shares:  # a curve over the rates alone would leave the scenarios out
+        score = f"{decision['cross_efficiency']:.1%}"
+        return [frontier, Notes([f"Its cross-efficiency over scenarios and rates is {score}."])]
+    return [frontier, chart("Cross-efficiency", scores, plot_cross_efficiency, **sized)]

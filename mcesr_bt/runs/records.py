@@ -1,0 +1,75 @@
+"""The parts of a result that are read off a finished run: its window, trades and concentration."""
+
+from __future__ import annotations
+
+import datetime as dt
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from mcesr_bt.analyzers.ledger import Fill
+from mcesr_bt.data.periods import to_index
+from mcesr_bt.runs.benchmark import CONCENTRATION
+from mcesr_bt.trading.engine import Engine
+
+
+class LastWindow(NamedTuple):
+    """The decimal returns behind a decision. `opened` is the date of their first price.
+
+    `estimates` are the mean and covariance, per period, that the rule used, if it used any,
+    and `limits` are those that it recorded with them.
+    """
+
+    returns: pd.DataFrame
+    periods_per_year: float
+    opened: dt.date
+    decided: dt.date
+    estimates: tuple[pd.Series, pd.DataFrame] | None = None
+    limits: dict[str, Any] | None = None
+
+
+def concentration(
+    decisions: Mapping[Any, Mapping[str, Any]], cash_asset: str | None
+) -> dict[str, float | None]:
+    """Over the decisions that hold anything: two medians, and how often one asset has over half."""
+    sizes = [
+        np.abs([weight for name, weight in decision["weights"].items() if name != cash_asset])
+        for decision in decisions.values()
+    ]
+    if not (sizes := [size for size in sizes if size.any()]):
+        return dict.fromkeys(CONCENTRATION)
+    largest = np.array([size.max() for size in sizes])
+    effective = [size.sum() ** 2 / (size @ size) for size in sizes]
+    figures = np.median(largest), np.median(effective), (largest > 0.5 + 1e-9).mean()
+    return dict(zip(CONCENTRATION, map(float, figures), strict=True))
+
+
+def last_window(engine: Engine) -> LastWindow | None:
+    decisions, sample = engine.event_log.decisions, engine.sample
+    decided = next(date for date in reversed(decisions) if "ruined" not in decisions[date])
+    if engine.decision is None or "waiting" in engine.decision.changes:
+        return None
+    returns = sample.returns(pd.Index(engine.market.names))
+    opened = dt.date.fromordinal(sample.days[0])
+    return LastWindow(
+        returns,
+        sample.periods_per_year,
+        opened,
+        decided,
+        engine.decision.estimates,
+        engine.decision.limits,
+    )
+
+
+def trades_of(fills: Iterable[Fill]) -> pd.DataFrame:
+    """The parts of one purchase, or of one flip, make one row."""
+    merged: dict[tuple[int, str, float], tuple[float, float]] = {}
+    for fill in fills:
+        size, commission = merged.get((fill.day, fill.asset, fill.price), (0.0, 0.0))
+        merged[fill.day, fill.asset, fill.price] = size + fill.size, commission + fill.commission
+    rows = [(asset, size, price, paid) for (_, asset, price), (size, paid) in merged.items()]
+    table = pd.DataFrame(rows, columns=["asset", "size", "price", "commission"])
+    table.insert(0, "date", to_index([day for day, _, _ in merged]))
+    return table
