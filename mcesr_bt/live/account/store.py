@@ -8,8 +8,9 @@ import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from mcesr_bt.data.database import format_of
 from mcesr_bt.errors import InputError
@@ -37,6 +38,11 @@ COMMIT;
 JSON_COLUMNS = {"weights", "figures", "details"}
 
 _writers: dict[tuple[Path, int], AccountStore] = {}  # by file and thread
+
+
+def sqlite_uri(path: PurePath, mode: str) -> str:
+    """SQLite refuses the host that `as_uri` gives a UNC path. Quoted whole, any path is kept."""
+    return f"file:{quote(os.fsencode(path), safe='')}?mode={mode}"
 
 
 class AccountStore:
@@ -117,7 +123,7 @@ class AccountStore:
             self.write(table, name=name, value=json.dumps(value))
 
     def _connect(self, mode: str) -> sqlite3.Connection:
-        return sqlite3.connect(f"{self.path.as_uri()}?mode={mode}", timeout=30, uri=True)
+        return sqlite3.connect(sqlite_uri(self.path, mode), timeout=30, uri=True)
 
     def _take_lock(self) -> None:
         # The system frees SQLite's lock when the process dies. On the account itself it would
