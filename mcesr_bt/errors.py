@@ -7,14 +7,33 @@ import importlib
 import logging
 import math
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
+CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the line end
+
+
+def printable(text: object) -> str:
+    """The text with its control characters spelled out. They would steer a terminal."""
+    return CONTROLS.sub(lambda found: repr(found[0])[1:-1], str(text))
+
+
+def _make_printable(record: logging.LogRecord) -> bool:
+    if CONTROLS.search(message := record.getMessage()):
+        record.msg, record.args = printable(message), ()
+    return True
+
+
 log = logging.getLogger("mcesr_bt")
+log.addFilter(_make_printable)
 
 
 class McesrError(Exception):
     """The base class of every error that the package raises."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(McesrError, ValueError):

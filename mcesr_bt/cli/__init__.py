@@ -13,7 +13,8 @@ import click
 
 from mcesr_bt.cli.config import config_option, read_config
 from mcesr_bt.cli.headings import by_heading
-from mcesr_bt.errors import McesrError, log
+from mcesr_bt.cli.output import tolerate_any_letter
+from mcesr_bt.errors import McesrError, log, printable
 from mcesr_bt.version import __version__
 
 __all__ = ["main"]
@@ -46,7 +47,7 @@ class StandardError(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING else ""
-        message = prefix + record.getMessage()
+        message = prefix + printable(record.getMessage())
         if message not in self._said:  # five strategies find the same bad tick
             self._said.add(message)
             click.echo(message, err=True)
@@ -95,6 +96,7 @@ class Commands(click.Group):
         return _command(cmd_name) if cmd_name in COMMANDS else None
 
     def invoke(self, ctx: click.Context) -> Any:
+        tolerate_any_letter()
         handler, level = StandardError(), log.level
         log.setLevel(logging.INFO)
         log.addHandler(handler)
@@ -102,10 +104,15 @@ class Commands(click.Group):
             return super().invoke(ctx)
         except McesrError as error:
             raise UserError(str(error)) from None
+        except click.ClickException as error:
+            error.message = printable(error.message)  # type: ignore[misc]
+            raise
         except OSError as error:
             if error.filename is None:
                 raise
-            raise UserError(f"{error.filename}: {error.strerror}. Check the path.") from None
+            raise UserError(
+                f"{printable(error.filename)}: {error.strerror}. Check the path."
+            ) from None
         finally:
             log.removeHandler(handler)
             log.setLevel(level)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import functools
+import io
 import json
-import re
+import sys
 import textwrap
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from mcesr_bt import errors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +51,16 @@ def paths_in_use(besides: str = "") -> list[str]:
 
 
 def printable(text: object) -> str:
-    """Control characters would steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", lambda found: repr(found[0])[1:-1], str(text))
+    """Spell out control characters, and what the output cannot encode, so that widths are true."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return errors.printable(text).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def tolerate_any_letter() -> None:
+    """A letter that the output's code page lacks is spelled out, instead of ending the command."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
 
 
 def print_table(cells: pd.DataFrame, title: str = "") -> None:

@@ -8,6 +8,7 @@ import math
 import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
+from mcesr_bt.errors import printable
 
 
 @click.command()
@@ -23,10 +24,12 @@ def prices(source: PriceSource, as_json: bool) -> None:
 
     table = source.load()
     if not source.files:
-        click.echo(table.attrs["source"] + ".", err=True)
+        click.echo(printable(table.attrs["source"]) + ".", err=True)
     if not as_json:
         # As bytes, so that the names survive a console whose code page lacks their letters.
-        click.echo(to_csv(table).encode(), nl=False)
+        click.echo(
+            to_csv(table.rename(columns=printable)).encode(errors="backslashreplace"), nl=False
+        )
         return
     result = {
         "source": table.attrs["source"],

@@ -19,6 +19,7 @@ from mcesr_bt.cli.output import (
     print_json,
     print_notes,
     print_table,
+    printable,
     report_flag,
 )
 from mcesr_bt.cli.params import PARAMS, STRATEGIES, as_given, strategy_params, with_prices
@@ -162,7 +163,7 @@ def _resumable(save: str | None) -> Iterator[str]:
         except KeyboardInterrupt:
             cleanup.pop_all()
             how = "again" if save else f"with --save {shlex.quote(path)}"
-            click.echo(f"Interrupted. To resume, run the same command {how}", err=True)
+            click.echo(f"Interrupted. To resume, run the same command {printable(how)}", err=True)
             raise click.exceptions.Exit(INTERRUPTED) from None
 
 
