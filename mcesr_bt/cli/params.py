@@ -104,7 +104,8 @@ def with_benchmark(params: dict[str, Any], source: PriceSource, prices: Any) -> 
             return params | {"benchmark": column if column in prices else whole[column].dropna()}
     try:
         first = prices.index[0].date() - dt.timedelta(days=40)
-        return params | {"benchmark": download_prices(name, start=first).iloc[:, 0]}
+        closes = download_prices(name, start=first, end=source.end)
+        return params | {"benchmark": closes.iloc[:, 0]}
     except McesrError as error:
         raise InputError(
             f"--benchmark {name} is no file, and none of the columns {listing(whole.columns)}. "

@@ -40,7 +40,7 @@ def test_runs_are_reused_only_for_the_same_prices_settings_and_code(tmp_path, ru
     assert review_sweep(first).walk_forward.choices.equals(review_sweep(again).walk_forward.choices)
 
     nudged = PRICES.copy()
-    nudged.iloc[70, 1] += 1e-9
+    nudged.iloc[70, 1] *= 1.00001
     for changes, count in [
         ({"prices": nudged}, 3),
         ({"prices": PRICES.rename(columns={"A": "Z"})}, 3),
@@ -57,6 +57,27 @@ def test_runs_are_reused_only_for_the_same_prices_settings_and_code(tmp_path, ru
         monkeypatch.setattr(f"mcesr_bt.runs.search.batch.{name}", "the next release")
         saved_sweep(path)
         assert len(runs) == 3
+
+
+def test_a_new_download_resumes_or_says_why_not(tmp_path, runs, caplog):
+    def resume(prices, **changes):
+        runs.clear()
+        caplog.clear()
+        settings = {"frequency": "daily", "lookback": 10, "benchmark": prices["A"]} | changes
+        sweep(prices, "gmv", jobs=1, save=tmp_path / "s.db", **settings)
+        return caplog.text.partition("No saved run is reused: ")[2] if runs else None
+
+    first = PRICES[:30]
+    assert resume(first) == ""
+    assert resume(first * np.random.default_rng(0).normal(1, 4e-7, first.shape)) is None
+    assert resume(first * (1 + 4e-6)) is None
+    # Small changes do not add up.
+    assert "90 of 90 closes have changed. The first is 'A'" in resume(first * (1 + 8e-6))
+    assert f"give --to {first.index[-1]:%Y-%m-%d}" in resume(PRICES[:31])
+    assert "in the benchmark" in resume(first, benchmark=first["A"] * 2)
+    assert "other params" in resume(first, lookback=11)
+    execute(tmp_path / "s.db", "UPDATE prices SET closes = substr(closes, 1, 99)")
+    assert resume(first) is None
 
 
 def test_prices_compounded_from_returns_are_not_taken_for_real_ones(tmp_path, runs):

@@ -12,7 +12,10 @@ from mcesr_bt.errors import log
 from mcesr_bt.runs.catalogue import STRATEGIES, class_of, name_of
 from mcesr_bt.runs.search.digest import SOURCE, VERSIONS, digest
 from mcesr_bt.runs.search.saved import SavedRuns
+from mcesr_bt.runs.search.snapshot import Snapshot
 from mcesr_bt.runs.search.trial import Outcome, Runner, Score, Trial
+
+OTHER_REASON = "they had other params or settings, or another version of mcesr-bt or its libraries"
 
 
 def run_batch(
@@ -23,12 +26,16 @@ def run_batch(
     progress: bool | None,
 ) -> list[Outcome]:
     """The outcomes, in the trials' order. A failure is not saved, as its cause may be temporary."""
-    keys = _keys(prices, trials) if saved else {}
+    keys, reason = _keys(prices, trials, saved) if saved else ({}, "")
     done: dict[int, Outcome] = {
         number: score for number, key in keys.items() if saved and (score := saved.get(key))
     }
     if done:
         log.info("%d of %d runs come from the saved results.", len(done), len(trials))
+    elif keys and saved and saved.is_resuming:
+        log.warning("No saved run is reused: %s.", reason)
+    if saved:
+        saved.is_resuming = False
     waiting = {number: trial for number, trial in enumerate(trials) if number not in done}
     with _progress_bar(progress) as bar:
         task = bar.add_task("Sweep", total=len(trials), completed=len(done))
@@ -40,10 +47,29 @@ def run_batch(
     return [done[number] for number in range(len(trials))]
 
 
-def _keys(prices: pd.DataFrame, trials: Sequence[Trial]) -> dict[int, str]:
-    """A digest of all that a run depends on, for each trial that involves no code of the user's."""
-    shared, keys = digest([SOURCE, VERSIONS, prices, bool(prices.attrs.get("compounded"))]), {}
-    for number, (strategy, keywords) in enumerate(trials):
+def _keys(
+    prices: pd.DataFrame, trials: Sequence[Trial], saved: SavedRuns
+) -> tuple[dict[int, str], str]:
+    """A digest of all that a run depends on, for each trial that involves no code of the user's.
+
+    With them comes the reason to give if none is among the saved ones.
+    """
+    reasons: list[str] = []
+    known: dict[int, object] = {}  # The trials share one benchmark.
+
+    def identity(role: str, table: object) -> object:
+        if id(table) not in known:
+            known[id(table)] = table
+            if snapshot := Snapshot.of(table):
+                key, reason = saved.match(role, snapshot)
+                known[id(table)] = role, key
+                reasons.extend([f"in the {role}, {reason}"] if reason else [])
+        return known[id(table)]
+
+    is_compounded = bool(prices.attrs.get("compounded"))
+    shared, keys = digest([SOURCE, VERSIONS, identity("prices", prices), is_compounded]), {}
+    for number, (strategy, given) in enumerate(trials):
+        keywords = given | {"benchmark": identity("benchmark", given.get("benchmark"))}
         is_built_in = class_of(strategy) in STRATEGIES.values()
         key = digest([shared, name_of(strategy), sorted(keywords.items())])
         if shared and is_built_in and key:
@@ -55,7 +81,7 @@ def _keys(prices: pd.DataFrame, trials: Sequence[Trial]) -> dict[int, str]:
             len(trials) - len(keys),
             len(trials),
         )
-    return keys
+    return keys, reasons[0] if reasons else OTHER_REASON
 
 
 def _progress_bar(wanted: bool | None) -> bars.Progress:

@@ -2,7 +2,7 @@
 
 Format 1 has one table, `runs`. A row has the digest of all that the run depended on, its figures
 as JSON, and its days, values and holdings as little-endian 8-byte numbers. Every later release
-must open it.
+must open it. A second table, `prices`, may be absent: it has the prices behind those digests.
 """
 
 from __future__ import annotations
@@ -20,11 +20,13 @@ import numpy as np
 from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.data.database import format_of
 from mcesr_bt.errors import InputError
+from mcesr_bt.runs.search.snapshot import Snapshot
 from mcesr_bt.runs.search.trial import Score
 
 FORMAT = 1
 APPLICATION = int.from_bytes(b"McSw", "big")
 SCHEMA = "CREATE TABLE runs (key TEXT PRIMARY KEY, figures BLOB, days BLOB, worth BLOB, held BLOB)"
+PRICES = "prices (role TEXT, key TEXT, labels BLOB, closes BLOB, PRIMARY KEY (role, key))"
 
 
 class SavedRuns:
@@ -44,6 +46,25 @@ class SavedRuns:
                     f"{self._path} was saved by a newer mcesr-bt, in format {version}; this one "
                     f"reads up to {FORMAT}. Upgrade, or save to another file."
                 )
+            file.execute(f"CREATE TABLE IF NOT EXISTS {PRICES}")
+            # Whether an earlier sweep has left runs, and no batch has looked for them yet.
+            self.is_resuming = bool(file.execute("SELECT 1 FROM runs LIMIT 1").fetchone())
+
+    def match(self, role: str, new: Snapshot) -> tuple[str, str | None]:
+        """The key of saved prices that differ from these only by noise, or else of these.
+
+        Prices that match none are saved, and come with how they differ from the last ones.
+        """
+        reason = None
+        with self._transaction() as file:
+            # Oldest first, so that the same prices always find the same key.
+            query = "SELECT key, labels, closes FROM prices WHERE role = ? ORDER BY rowid"
+            for row in file.execute(query, (role,)).fetchall():
+                with contextlib.suppress(zlib.error):
+                    if (reason := new.difference(Snapshot.unpacked(*row))) is None:
+                        return row[0], None
+            file.execute("REPLACE INTO prices VALUES (?, ?, ?, ?)", (role, *new.packed()))
+        return new.key, reason
 
     def get(self, key: str) -> Score | None:
         """None if the run is not there, or is damaged."""
