@@ -59,6 +59,15 @@ class PriceSource(Options):
         return select(sample_prices(), self.assets, self.start, self.end)
 
 
+class SourceWithoutSpikes(PriceSource):
+    """`--drop-spikes`. It is no field of a source, as paper accounts store those and refuse it."""
+
+    def load(self) -> pd.DataFrame:
+        from mcesr_bt.data.spikes import without_spikes
+
+        return without_spikes(super().load())
+
+
 class Names(click.Option):
     """`--assets A B` as well as `--assets A,B`. Click's options take a fixed count of values."""
 
@@ -103,6 +112,11 @@ PARAMS = (
     names("--assets", help="Use only these assets."),
     click.option("--from", "from_", metavar="DATE", help="Leave out earlier prices."),
     click.option("--to", metavar="DATE", help="Leave out later prices."),
+    click.option(
+        "--drop-spikes",
+        is_flag=True,
+        help="Blank each price that jumps and returns within five bars. Not for live.",
+    ),
     click.option("--returns", is_flag=True, help="The files hold simple returns, not prices."),
     click.option(
         "--returns-unit",
@@ -133,14 +147,18 @@ def price_input(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def run(*args: Any, files: tuple[str, ...], from_: str, to: str, **options: Any) -> Any:
+        kind = SourceWithoutSpikes if options.pop("drop_spikes") else PriceSource
+        if kind is SourceWithoutSpikes and command.__name__ == "live":
+            raise InputError(
+                "--drop-spikes judges a price by later ones, which a paper account does not have "
+                "when it trades. Leave it out."
+            )
         # `start` is left alone: commands have a --start of their own.
         fields = {field.name for field in dataclasses.fields(PriceSource)} - {"start", "end"}
         reading = {name: options.pop(name) for name in fields & options.keys()}
         # A paper account reloads its source later, perhaps from another folder.
         paths = tuple(os.path.abspath(os.path.expanduser(file)) for file in files)
-        return command(
-            *args, source=PriceSource(files=paths, start=from_, end=to, **reading), **options
-        )
+        return command(*args, source=kind(files=paths, start=from_, end=to, **reading), **options)
 
     for param in reversed(PARAMS):
         run = param(run)

@@ -51,7 +51,12 @@ class Source:
 
     def read(self) -> None:
         with _held_back(self.remarks):
-            table = as_prices(self._read()).dropna(how="all")
+            given = self._read()
+            table = as_prices(given).dropna(how="all")
+        if "spikes" in getattr(given, "attrs", ()):
+            raise InputError(
+                "drop_spikes judges a price by later ones, which live prices lack. Leave it out."
+            )
         length = bar_length(table)
         if length == "intraday" or table.index.normalize().has_duplicates:
             raise DataError("Live prices need a row per day, week or month. Keep each day's close.")
