@@ -9,15 +9,17 @@ import time
 import uuid
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.selection import Date, as_names, as_span, select
-from mcesr_bt.errors import DataError, import_extra, listing, log
+from mcesr_bt.data.spikes import without_spikes
+from mcesr_bt.errors import DataError, check_flag, import_extra, listing, log
 
 DAY = pd.Timedelta(days=1)
-# Yahoo can publish a close late, so even a table from earlier today may lack its last row.
+# Yahoo corrects closes after it has published them.
 CACHE_SECONDS = 3600
 
 
@@ -27,6 +29,7 @@ def download_prices(
     start: Date = None,
     end: Date = None,
     cache: bool | str | os.PathLike[str] = True,
+    drop_spikes: bool = False,
 ) -> pd.DataFrame:
     """Daily adjusted closes from Yahoo. It needs the optional extra "yahoo".
 
@@ -40,7 +43,10 @@ def download_prices(
     cache
         True for the user's cache folder, a folder of your own, or False. A table is reused for
         an hour at most, and never past midnight UTC. It is never extended with new rows, because
-        every dividend rescales the adjusted history.
+        every dividend rescales the adjusted history. A table that lacks a price on its last
+        trading day is not cached.
+    drop_spikes
+        Blank and log each price that jumps and returns within five bars, as for `read_prices`.
 
     Returns
     -------
@@ -62,6 +68,9 @@ def download_prices(
     names = as_names(" ".join(as_names(tickers)).replace(",", " ").upper().split())
     if not names:
         raise DataError("Name at least one ticker, as in --tickers SPY TLT GLD.")
+    if odd := [name for name in names if not name.isprintable()]:  # yfinance would log it raw
+        raise DataError(f"The ticker {odd[0]!r} has a control character. Check the spelling.")
+    check_flag("drop_spikes", drop_spikes)
     first, last = as_span(start, end)
     yesterday = pd.Timestamp(time.time(), unit="s").normalize() - DAY
     last = yesterday if last is None else min(last, yesterday)
@@ -70,18 +79,20 @@ def download_prices(
 
     path = cache_path(cache, repr((sorted(names), first, last, yesterday)))
     prices = read_cache(path, names)
-    if prices is None:
+    if prices is None or not is_complete(prices, last):
         prices = fetch(names, first, last)
-        write_cache(path, prices)
+        if is_complete(prices, last):
+            write_cache(path, prices)
     prices.attrs["source"] = f"Yahoo Finance through yfinance: {listing(names)} (adjusted close)"
     prices = select(prices, names)
     if late := [name for name in names if pd.isna(prices[name].iloc[-1])]:
         log.warning("No price on the last day, %s, for %s.", prices.index[-1].date(), listing(late))
-    return prices
+    return without_spikes(prices) if drop_spikes else prices
 
 
 def fetch(names: tuple[str, ...], first: pd.Timestamp | None, last: pd.Timestamp) -> pd.DataFrame:
     yfinance = import_extra("yfinance", "yahoo")
+    forget_replies(yfinance)
     try:
         bars = yfinance.download(
             list(names),
@@ -111,6 +122,19 @@ def fetch(names: tuple[str, ...], first: pd.Timestamp | None, last: pd.Timestamp
             "if they are right, the network is down or Yahoo is limiting requests, so try later."
         )
     return closes
+
+
+def forget_replies(yfinance: Any) -> None:
+    """yfinance keeps each reply about past dates, even an error, for the life of the process."""
+    with contextlib.suppress(AttributeError):  # It has no public way to do this.
+        yfinance.data.YfData.cache_get.cache_clear()
+
+
+def is_complete(prices: pd.DataFrame, last: pd.Timestamp) -> bool:
+    """Whether no close can still be on its way. A holiday looks the same as a late close."""
+    trading_days = {*range(5), *pd.DatetimeIndex(prices.index[-14:]).day_of_week}
+    lacking = pd.date_range(prices.index[-1] + DAY, last)
+    return bool(prices.iloc[-1].notna().all()) and trading_days.isdisjoint(lacking.day_of_week)
 
 
 def cache_path(cache: bool | str | os.PathLike[str], request: str) -> Path | None:
