@@ -19,8 +19,9 @@ from mcesr_bt.data.reader.reshape import read_frame
 from mcesr_bt.data.reader.returns import compound
 from mcesr_bt.data.reader.table import read_table
 from mcesr_bt.data.selection import Date, as_names, as_span, find_asset, select
+from mcesr_bt.data.spikes import without_spikes
 from mcesr_bt.docstrings import filled
-from mcesr_bt.errors import DataError, InputError, listing
+from mcesr_bt.errors import DataError, InputError, check_flag, listing
 
 Path = str | os.PathLike[str]
 
@@ -66,6 +67,7 @@ def read_prices(
     repeats: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    drop_spikes: bool = False,
 ) -> pd.DataFrame:
     """Adjusted closes from files as they were downloaded or saved.
 
@@ -92,6 +94,9 @@ def read_prices(
     repeats
         "first" or "last": which price counts when a day has several.
     $file_format
+    drop_spikes
+        Blank and log each price that jumps and returns within five bars. This uses later prices,
+        so the newest five bars are left alone.
 
     Returns
     -------
@@ -152,7 +157,8 @@ def read_prices(
         raise InputError("--bridge-gaps (bridge_gaps=) is for returns. Give --returns too.")
     table.attrs.update(source=description, compounded=parts[0].returns)
     notes.tell()
-    return select(table, wanted, start, end)
+    table = select(table, wanted, start, end)
+    return without_spikes(table) if check_flag("drop_spikes", drop_spikes) else table
 
 
 def read_part(file: File, wanted: Sequence[str], options: Options, notes: Notes) -> Part:
