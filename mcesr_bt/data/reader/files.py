@@ -18,12 +18,14 @@ from mcesr_bt.errors import DataError, InputError
 MAX_BYTES = 1 << 30
 MAX_FILES = 50_000
 MAX_LINES = 50_000_000
+MAX_LINE = 10_000_000
 MAX_COLUMNS = 50_000
 MAX_CELLS = 250_000_000
 
-SUFFIX = re.compile(r"(\.(csv|tsv|txt|xlsx|xlsm|gz|zip))+$", re.IGNORECASE)
+SUFFIX = re.compile(r"(\.(csv|tsv|txt|xls[xmb]?|ods|parquet|pq|gz|zip))+$", re.IGNORECASE)
+KINDS = "csv, tsv, txt, Excel, ods, Parquet, gz or zip file"
 CLUTTER = re.compile(r"\.|~\$|__MACOSX$|readme|licen[sc]e|thumbs\.db|desktop\.ini", re.IGNORECASE)
-DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, RuntimeError)
+DAMAGED = (zipfile.BadZipFile, zlib.error, OSError, EOFError, RuntimeError, ValueError)
 
 
 class File(NamedTuple):
@@ -80,9 +82,9 @@ def tables_among(names: list[str], place: str, notes: Notes) -> list[str]:
         if SUFFIX.search(name):
             tables.append(name)
         else:
-            notes.note("Not read, being no csv, tsv, txt, xlsx, gz or zip file", name)
+            notes.note(f"Not read, being no {KINDS}", name)
     if not tables:
-        raise DataError(f"{place} holds no csv, tsv, txt, xlsx, gz or zip file.")
+        raise DataError(f"{place} holds no {KINDS}.")
     check_limit(place, len(tables), MAX_FILES, "files")
     return tables
 
@@ -114,10 +116,12 @@ def unpack(file: File, notes: Notes, depth: int = 0) -> Iterator[File]:
             size = sum(member.file_size for member in members)
             check_limit(file.name, size, MAX_BYTES, "bytes, unpacked")
             names = [member.filename for member in members]
-            if "[Content_Types].xml" in names:
+            if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(names):
                 yield file
                 return
             for name in tables_among(names, file.name, notes):
                 yield from unpack(File(name, archive.read(name)), notes, depth + 1)
+    except DataError:
+        raise
     except DAMAGED as error:
         raise DataError(f"{file.name} cannot be unpacked ({error}). Get it again.") from None

@@ -1,21 +1,17 @@
-"""A file's bytes -> lines. A workbook becomes CSV text, so one pipeline reads both."""
+"""A file's bytes -> lines, whatever its format and encoding."""
 
 from __future__ import annotations
 
 import codecs
 import contextlib
-import csv
-import datetime
-import io
 import re
-import warnings
-from typing import Any
 
-from mcesr_bt.data.reader.files import MAX_CELLS, File, check_limit
+from mcesr_bt.data.reader.binary import PARQUET, WORKBOOK, parquet, sheets
+from mcesr_bt.data.reader.files import MAX_COLUMNS, MAX_LINE, MAX_LINES, File, check_limit
 from mcesr_bt.data.reader.names import role
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date
-from mcesr_bt.errors import DataError, listing
+from mcesr_bt.errors import DataError
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.
 MARKS = {
@@ -27,8 +23,8 @@ MARKS = {
 }
 CODE_PAGES = ("cp1252", "gb18030", "cp932", "cp949", "cp950", "cp1251", "cp1250", "cp1254")
 OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"PAR1": "a Parquet file",
+    b"PAR1": "a Parquet file with no data",
+    b"ARROW1": "a Feather file",
     b"%PDF": "a PDF file",
     b"<!doctype": "a web page",
     b"<html": "a web page",
@@ -37,13 +33,15 @@ OTHER_FORMATS = {
     b"[{": "JSON",
     b"[[": "JSON",
 }
-WRAPPED = re.compile(r'"([^"]|"")+"')
+WRAPPED = re.compile(r'"(?!"$)[^"]*(?:""[^"]*)*"')
 
 
 def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
     """The text of a file, or of each sheet, by the name that messages give it."""
-    if file.data.startswith(b"PK\x03\x04"):
+    if file.data.startswith(WORKBOOK):
         return sheets(file, options.sheet)
+    if file.data.startswith(PARQUET):
+        return {file.name: parquet(file)}
     start = file.data[:100].lstrip()
     for magic, kind in OTHER_FORMATS.items():
         if start.lower().startswith(magic.lower()):
@@ -71,7 +69,12 @@ def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
 
 def as_rows(name: str, text: str) -> list[str]:
     """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
+    check_limit(name, text.count("\n"), MAX_LINES, "lines")
     rows = text.split("\n")
+    for n, row in enumerate(rows if max(map(len, rows)) >= MAX_COLUMNS else ()):
+        check_limit(f"{name}, line {n + 1},", len(row), MAX_LINE, "characters")
+        widest = max(map(row.count, ",;|\t")) + 1
+        check_limit(f"{name}, line {n + 1},", widest, MAX_COLUMNS, "columns")
     # A spreadsheet that expects another separator saves each whole line as one quoted cell.
     if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
         rows = [row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows]
@@ -85,7 +88,7 @@ def as_rows(name: str, text: str) -> list[str]:
         if opened is not None:
             rows[opened : n + 1] = [" ".join(rows[opened : n + 1])] + [""] * (n - opened)
             opened = None
-        elif re.search(r'(^|[,;|\t]) *"([^"]|"")*$', row):
+        elif re.search(r'(^|[,;|\t]) *"[^"]*(?:""[^"]*)*$', row):
             opened = n
     if opened is not None:
         raise DataError(f"{name}, line {opened + 1}: a quote is never closed. Correct the line.")
@@ -106,6 +109,7 @@ def marked_encoding(data: bytes) -> str | None:
 def code_page(file: File, notes: Notes) -> str | None:
     """The code page in which the column names make sense, or else the likeliest one."""
     foreign = b"\n".join([line for line in file.data.splitlines() if not line.isascii()][:200])
+    foreign = foreign[:MAX_LINE]
     known = {}
     for page in CODE_PAGES:
         with contextlib.suppress(UnicodeError):
@@ -127,51 +131,3 @@ def code_page(file: File, notes: Notes) -> str | None:
             f"Guessed the code page {guess}; if names look wrong, give --encoding", file.name
         )
     return guess or None
-
-
-def sheets(file: File, wanted: str | None) -> dict[str, str]:
-    import openpyxl
-
-    try:
-        with warnings.catch_warnings():
-            # openpyxl warns of styles and extensions, which hold no prices.
-            warnings.simplefilter("ignore")
-            book = openpyxl.load_workbook(io.BytesIO(file.data), read_only=True, data_only=True)
-            chosen = [
-                sheet
-                for sheet in book.worksheets
-                if (sheet.sheet_state == "visible" and wanted is None) or sheet.title == wanted
-            ]
-            if not chosen:
-                names = listing(book.sheetnames)
-                raise DataError(f"{file.name} has no sheet {wanted!r}. --sheet can name: {names}.")
-            if len(book.worksheets) == 1:
-                return {file.name: as_csv(file.name, chosen[0])}
-            return {f"{file.name} [{sheet.title}]": as_csv(file.name, sheet) for sheet in chosen}
-    except DataError:
-        raise
-    except Exception as error:
-        # openpyxl passes on whatever its XML and zip readers raise.
-        raise DataError(f"{file.name} is not a readable xlsx workbook ({error}).") from None
-
-
-def as_csv(name: str, sheet: Any) -> str:
-    # Some programs record too small a size, and openpyxl would stop there without a word.
-    sheet.reset_dimensions()
-    rows, cells = [], 0
-    for row in sheet.iter_rows(values_only=True):
-        rows.append([as_cell(value) for value in row])
-        cells += len(row) + 1
-        check_limit(name, cells, MAX_CELLS, "cells")
-    width = max(map(len, rows), default=0)
-    check_limit(name, width * len(rows), MAX_CELLS, "cells")
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(row + [""] * (width - len(row)) for row in rows)
-    return text.getvalue()
-
-
-def as_cell(value: Any) -> str:
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ").removesuffix(" 00:00:00")
-    # One row must stay one line, so that messages give the sheet's row numbers.
-    return "" if value is None else " ".join(str(value).split())

@@ -1,0 +1,84 @@
+"""Workbooks and Parquet files -> CSV text, so that one pipeline reads every format."""
+
+from __future__ import annotations
+
+import contextlib
+import csv
+import datetime
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from mcesr_bt.data.reader.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, check_limit
+from mcesr_bt.errors import DataError, import_extra, listing
+
+WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+PARQUET = b"PAR1\x15"
+
+
+@contextlib.contextmanager
+def reading(file: File, kind: str) -> Iterator[None]:
+    """The libraries raise all sorts of errors, and a panic in Rust is not even an Exception."""
+    try:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:
+        cause, remedy = " ".join(str(error).split())[:200], "Get it again, or save it as CSV."
+        if "Cell limit" in cause:
+            remedy = "Delete any cell far below or beside the table."
+        elif "password" in cause:
+            remedy = "Save it without the password."
+        raise DataError(f"{file.name} is not a readable {kind} ({cause}). {remedy}") from None
+
+
+def sheets(file: File, wanted: str | None) -> dict[str, str]:
+    """The text of the sheet asked for, or of each visible one, by its name in messages."""
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    with reading(file, "workbook"):
+        book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
+        found = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
+        visible = [s.name for s in found if s.visible == SheetVisibleEnum.Visible]
+        if wanted is not None and wanted not in book.sheet_names:
+            names = listing(book.sheet_names)
+            raise DataError(f"{file.name} has no sheet {wanted!r}. --sheet can name: {names}.")
+        texts = {}
+        for title in visible if wanted is None else [wanted]:
+            name = file.name if len(found) == 1 else f"{file.name} [{title}]"
+            texts[name] = as_csv(name, book.get_sheet_by_name(title))
+        return texts
+
+
+def as_csv(name: str, sheet: Any) -> str:
+    bottom, right = sheet.end or (0, 0)
+    check_limit(name, (bottom + 1) * (right + 1), MAX_CELLS, "cells")
+    text = io.StringIO()
+    # With the empty rows, so that messages give the sheet's row numbers.
+    rows = sheet.to_python(skip_empty_area=False)
+    csv.writer(text, lineterminator="\n").writerows(map(as_cell, row) for row in rows)
+    return text.getvalue()
+
+
+def as_cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    # One row must stay one line.
+    return " ".join(str(value).replace("\0", "").split())
+
+
+def parquet(file: File) -> str:
+    library = import_extra("pyarrow.parquet", "parquet")
+    with reading(file, "Parquet file"):
+        source = library.ParquetFile(io.BytesIO(file.data))
+        rows, columns = source.metadata.num_rows, source.metadata.num_columns
+        check_limit(file.name, rows, MAX_LINES, "lines")
+        check_limit(file.name, columns, MAX_COLUMNS, "columns")
+        check_limit(file.name, rows * columns, MAX_CELLS, "cells")
+        frame = source.read(use_threads=False).to_pandas(use_threads=False)
+        numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+        return frame.to_csv(index=not numbered, lineterminator="\n")
