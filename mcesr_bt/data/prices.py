@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import pandas as pd
 from mcesr_bt.data.reader.dates import spacing
 from mcesr_bt.data.reader.files import MAX_CELLS, File, as_paths, check_limit, read_files
 from mcesr_bt.data.reader.layout import find_layout
-from mcesr_bt.data.reader.names import role
+from mcesr_bt.data.reader.names import role, spelling
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.reshape import read_frame
 from mcesr_bt.data.reader.returns import compound
@@ -43,6 +44,7 @@ class Part(NamedTuple):
     frame: pd.DataFrame | None
     taken: tuple[str, ...]
     returns: bool
+    spanning: bool = False
 
 
 @filled(file_format=FILE_FORMAT)
@@ -74,14 +76,14 @@ def read_prices(
     Parameters
     ----------
     source
-        A CSV, text or xlsx file, a gz or zip archive, a folder, or a list of them.
+        A CSV, text, Excel or Parquet file, a gz or zip archive, a folder, or a list of them.
     assets
         Keep only these assets, in this order.
     start, end
         Keep only these dates, both included: a date, "2020-01-31", "2020-01" or 2020.
     returns, returns_unit
         The files hold simple returns per row, in "percent" or "decimal", which are compounded
-        from 100. Kenneth French's files need neither.
+        from 100. Kenneth French's and CRSP's files need neither.
     bridge_gaps
         A missing return means that the asset did not trade. Otherwise its history starts after
         the last missing return.
@@ -137,20 +139,33 @@ def read_prices(
         parts.append(part := read_part(file, wanted, options, notes))
         cells += 0 if part.frame is None else part.frame.size
         check_limit("The joined table", cells, MAX_CELLS, "dates times assets")
-    parts = name_after_files(parts)
+    parts, wanted = spell_alike(name_after_files(parts), wanted)
     offered = list(dict.fromkeys(name for part in parts for name in part.offered))
     wanted = tuple(find_asset(name, offered) for name in wanted)
     parts = [part for part in parts if part.frame is not None]
-    table = join(parts, options, notes)
     description = describe(parts)
-    if parts[0].returns:
+
+    def as_prices(returns: pd.DataFrame, spanning: bool) -> pd.DataFrame:
         # A gap after the last day asked for must not discard the history before it.
-        if last is not None and last >= table.index[0]:
-            table = table.loc[:last]
-        table = compound(table, bridge_gaps, notes)
-    elif bridge_gaps:
+        if last is not None and last >= returns.index[0]:
+            returns = returns.loc[:last]
+        return compound(returns, bridge_gaps, spanning, notes)
+
+    compounded = any(part.returns for part in parts)
+    if not all(part.returns for part in parts):
+        # Returns that stood in for a file's prices join the prices of the others.
+        parts = [
+            part._replace(frame=as_prices(part.frame, True), returns=False)
+            if part.spanning and part.frame is not None
+            else part
+            for part in parts
+        ]
+    table = join(parts, options, notes)
+    if parts[0].returns:
+        table = as_prices(table, all(part.spanning for part in parts))
+    elif bridge_gaps and not compounded:
         raise InputError("--bridge-gaps (bridge_gaps=) is for returns. Give --returns too.")
-    table.attrs.update(source=description, compounded=parts[0].returns)
+    table.attrs.update(source=description, compounded=compounded)
     notes.tell()
     return select(table, wanted, start, end)
 
@@ -159,25 +174,46 @@ def read_part(file: File, wanted: Sequence[str], options: Options, notes: Notes)
     table = read_table(file, options, notes)
     layout = find_layout(table, wanted, options, notes)
     returns = options.returns or table.french
-    folded = {name.casefold() for name in wanted}
+    folded = {spelling(name).casefold() for name in wanted}
     offered = [name or file.stem for name in layout.assets]
     # Columns that nobody asked for are not parsed, so errors in them do not matter.
     picked = bool(wanted) and any(table.header) and layout.ticker is None
-    if picked and not (len(offered) == 1 and file.stem.casefold() in folded):
-        chosen = {name: n for name, n in layout.assets.items() if name.casefold() in folded}
+    if picked and not (len(offered) == 1 and spelling(file.stem).casefold() in folded):
+        chosen = {
+            name: n for name, n in layout.assets.items() if spelling(name).casefold() in folded
+        }
         if not chosen:
             return Part(file.name, file.stem, offered, None, (), returns)
         layout = layout._replace(assets=chosen)
-    frame = read_frame(table, layout, file.stem, picked, options, notes)
-    for field in layout.taken:
+    frame, taken, returns, spanning = read_frame(table, layout, file.stem, picked, options, notes)
+    for field in taken:
         plain = role(field) in ("close", "price") and options.price_column is None
-        notes.note(f"Took column {field}" + ", finding no adjusted close" * plain, file.name)
+        remark = ", finding no adjusted close" * plain
+        if returns and not options.returns:
+            remark = " and compounded it from 100, as a plain price misses splits and dividends"
+        notes.note(f"Took column {field}{remark}", file.name)
     if table.french:
         notes.note("Compounded the first table of French's percent returns from 100", file.name)
     elif not layout.taken and any(table.header) and layout.ticker is None:
         notes.note("Took each column as an asset", file.name)
     offered = offered if picked else list(frame.columns)
-    return Part(file.name, file.stem, offered, frame, layout.taken, returns)
+    return Part(file.name, file.stem, offered, frame, taken, returns, spanning)
+
+
+def spell_alike(parts: list[Part], wanted: Sequence[str]) -> tuple[list[Part], tuple[str, ...]]:
+    """Each name in one of its Unicode spellings: the first one met, with its accents composed."""
+    known: dict[str, str] = {}
+
+    def spell(name: str) -> str:
+        return known.setdefault(spelling(name), unicodedata.normalize("NFC", name))
+
+    spelled = []
+    for part in parts:
+        offered, frame = list(map(spell, part.offered)), part.frame
+        if frame is not None and offered != part.offered:
+            frame = frame.rename(columns=spell)
+        spelled.append(part._replace(offered=offered, frame=frame))
+    return spelled, tuple(map(spell, wanted))
 
 
 def name_after_files(parts: list[Part]) -> list[Part]:
@@ -197,7 +233,7 @@ def name_after_files(parts: list[Part]) -> list[Part]:
 def join(parts: list[Part], options: Options, notes: Notes) -> pd.DataFrame:
     """All the files on one set of dates. Where they overlap they must agree."""
     frames = [(part.name, part.frame) for part in parts if part.frame is not None]
-    if len(frames) == 1:
+    if len(frames) == 1 and frames[0][1].columns.is_unique:
         return frames[0][1]
     if len({part.returns for part in parts}) > 1:
         french = listing(part.name for part in parts if part.returns)
@@ -214,8 +250,10 @@ def join(parts: list[Part], options: Options, notes: Notes) -> pd.DataFrame:
             old = column[rows]
             if name in owners:
                 notes.warn("Joined from several files, which must be adjusted alike", name)
-                if options.repeats is None and (clash := np.abs(old - new) > 0).any():
+                if options.repeats is None and (clash := (old < new) | (old > new)).any():
                     n = clash.argmax()
+                    if not frame.columns.is_unique:
+                        raise DataError(f"{file}: two columns are named {name!r}. Rename one.")
                     raise DataError(
                         f"{name} on {frame.index[n]:%Y-%m-%d} is {new[n]:.10g} in {file} but "
                         f"{old[n]:.10g} in an earlier file (its first is {owners[name]}). Drop or "
@@ -238,5 +276,5 @@ def describe(parts: list[Part]) -> str:
     files = listing(dict.fromkeys(os.path.basename(part.name) for part in parts), 3)
     fields = dict.fromkeys(field for part in parts for field in part.taken)
     details = [f"column {listing(fields, 3)}"] if fields else []
-    details += ["returns compounded from 100"] * parts[0].returns
+    details += ["returns compounded from 100"] * any(part.returns for part in parts)
     return f"{files} ({'; '.join(details)})" if details else files

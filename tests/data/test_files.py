@@ -11,10 +11,11 @@ import zipfile
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 
 from mcesr_bt.data import read_prices
 from mcesr_bt.data.reader import files
-from mcesr_bt.errors import DataError, InputError
+from mcesr_bt.errors import DataError, InputError, McesrError
 
 D, E = "2021-03-15", "2021-03-16"
 A = {D: 10.5, E: 11.5}
@@ -105,6 +106,57 @@ def test_workbook(read):
         read(workbook(About=[], Prices=[*rows, ["2021-03-17", "x"]]))
 
 
+def test_stray_formatting_is_no_part_of_the_table(read):
+    book, data = openpyxl.Workbook(), io.BytesIO()
+    for row in (["Date", "A"], [D, 10.5], [E, 11.5]):
+        book.active.append(row)
+    book.active["XFD900000"].number_format = "0.00"
+    book.save(data)
+    assert read(data.getvalue()) == {"A": A}
+    book.active["XFD900000"] = "x"
+    book.save(data := io.BytesIO())
+    with pytest.raises(DataError, match="Delete any cell far below"):
+        read(data.getvalue())
+
+
+def test_xls(read, save, tmp_path):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Prices")
+    sheet.write(0, 0, "Date"), sheet.write(0, 1, "Close")
+    for n, (day, price) in enumerate(A.items(), 1):
+        sheet.write(n, 0, pd.Timestamp(day), xlwt.easyxf(num_format_str="D/M/YY"))
+        sheet.write(n, 1, price)
+    book.save(tmp_path / "OLD.xls")
+    assert read(tmp_path) == {"OLD": A}
+
+
+def test_parquet(read, tmp_path, monkeypatch):
+    path, days = tmp_path / "A.parquet", pd.DatetimeIndex([D, E])
+    closes = pd.DataFrame({"Open": 1.125, "Close": [10.5, 11.5]}, days.tz_localize("Asia/Tokyo"))
+    long = pd.DataFrame({"ticker": "A", "date": days.date, "close": [10.5, 11.5]})
+    for frame in (closes, long, long.set_axis([7, 3]), pd.concat({"A": closes}, axis=1)):
+        frame.to_parquet(path)
+        assert read(tmp_path) == {"A": A}
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(McesrError, match=r"pip install .*\[parquet\]"):
+        read(path)
+
+
+def test_unicode_spellings_are_one_asset(read, save):
+    one, other = "Nestl\u00e9", "Nestle\u0301"
+    long = f"date,ticker,close\n{D},{other},10.5\n{E},{one},11.5\n{D},B,1.5\n"
+    assert read(long) == {one: A, "B": {D: 1.5}}
+    assert read(f"Date,{one},{other}\n{D},10.5,\n{E},,11.5\n") == {one: A}
+    assert read(f"Date,{one},7203\n{D},10.5,1\n", assets=[other, "\uff17203"]).keys() == {
+        one,
+        "7203",
+    }
+    halves = [save(f"Date,Close\n{D},10.5\n", f"a/{other}.csv"), save(CLOSES, f"b/{one}.csv")]
+    assert read(halves) == {one: A}
+    with pytest.raises(DataError, match="two columns are named"):
+        read(f"Date,{one},{other}\n{D},10.5,1.5\n")
+
+
 def test_several_sheets_need_a_choice(read):
     data = workbook(One=[["Date", "A"], [D, 1.5]], Two=[["Date", "B"], [D, 2.5]])
     assert read(data, sheet="Two") == {"B": {D: 2.5}}
@@ -128,9 +180,10 @@ def test_a_workbook_that_understates_its_size(read):
         (gzip.compress(CLOSES.encode())[:-9], "cannot be unpacked"),
         (zipped({"a.csv": CLOSES})[:-30], "cannot be unpacked"),
         (zipped({"a.pdf": ""}), "holds no csv"),
-        (zipped({"[Content_Types].xml": ""}), "not a readable xlsx"),
+        (zipped({"[Content_Types].xml": ""}), "not a readable workbook"),
         (gzip.compress(gzip.compress(gzip.compress(b""))), "archive inside another"),
-        (b"\xd0\xcf\x11\xe0\xa1", "old .* Excel"),
+        (b"\xd0\xcf\x11\xe0\xa1", "not a readable workbook"),
+        (b"PAR1\x15 cut short", "not a readable Parquet file"),
         (b"<!DOCTYPE html>", "web page"),
         (b'{"Note": "rate limit"}', "JSON"),
         (CLOSES.replace("11", "1\0").encode(), "line 3: a zero byte"),
@@ -146,11 +199,11 @@ def test_folder(read, save, tmp_path, caplog):
     for n in range(12):
         save(CLOSES, f"S{n:02}.csv")
     save(f"Date,Close\n{E},7.5\n2021-03-17,8.5\n", "LATE.csv")
-    for name in (".DS_Store", "~$open.xlsx", "more.xls"):
+    for name in (".DS_Store", "~$open.xlsx", "more.pdf"):
         save("?", name)
     table = read(tmp_path)
     assert len(table) == 13 and table["S11"] == A and table["LATE"] == {E: 7.5, "2021-03-17": 8.5}
-    assert len(caplog.records) == 2 and "more.xls" in caplog.messages[0]
+    assert len(caplog.records) == 2 and "more.pdf" in caplog.messages[0]
     assert str(tmp_path) not in read_prices(tmp_path).attrs["source"]
     assert list(read(tmp_path, assets=["s03", "LATE"])) == ["S03", "LATE"]
 
@@ -233,6 +286,14 @@ def test_limit_on_columns(read):
         read("Date" + ",A" * 50_000 + f"\n{D}" + ",1" * 50_000)
 
 
+@pytest.mark.parametrize(
+    ("piece", "limit"), [(",1", "50,000 columns"), ("x" * 201, "characters")], ids=["cells", "text"]
+)
+def test_a_huge_line_after_good_rows(read, piece, limit):
+    with pytest.raises(DataError, match=f"line 34, is over the limit of .*{limit}"):
+        read(CLOSES + f"{E},11.5\n" * 30 + f'"{piece * 50_000}"')
+
+
 def test_limit_on_cells(read):
     with pytest.raises(DataError, match="250,000,000 cells"):
         read("Date" + ",A" * 2000 + f"\n{D},1" * 130_000)
@@ -242,7 +303,7 @@ def test_reading_imports_nothing_heavy(save):
     code = (
         "import sys; from mcesr_bt import data; data.sample_prices();"
         "data.read_prices(sys.argv[1]);"
-        "print({'backtrader', 'matplotlib', 'openpyxl', 'yfinance'} & set(sys.modules))"
+        "print({'backtrader', 'matplotlib', 'python_calamine', 'yfinance'} & set(sys.modules))"
     )
     output = subprocess.check_output([sys.executable, "-c", code, save(CLOSES)], text=True)
     assert output.strip() == "set()"

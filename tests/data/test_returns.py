@@ -36,6 +36,24 @@ def test_french_first_table_comes_back_as_its_returns(save, text):
     np.testing.assert_allclose(prices["Toys"], [np.nan, 100, 104, 102.96, 105.0192])
 
 
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "\n Equal Weighted Returns -- Monthly\n,A\n202001,9.00\n",
+        "\nCopyright 2020 Kenneth R. French\n",
+    ],
+)
+def test_french_without_the_preamble(read, rest):
+    assert read(f",A\n202001,1.50\n{rest}") == {
+        "A": pytest.approx({"2019-12-31": 100, "2020-01-31": 101.5})
+    }
+
+
+def test_french_factors_are_known_by_name_unless_rescaled(read):
+    assert read(",Mkt-RF\n202001,-2.00\n")["Mkt-RF"]["2020-01-31"] == 98
+    assert read(",Mkt-RF\n202001,0.02\n", returns_unit="decimal")["Mkt-RF"]["2020-01-31"] == 102
+
+
 def test_a_missing_return_makes_no_false_one(save, caplog):
     path = save(FRENCH)
     np.testing.assert_allclose(read_prices(path)["Mines"], [np.nan, np.nan, 100, 103, 108.15])

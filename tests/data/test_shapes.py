@@ -1,5 +1,7 @@
 """Each arrangement of rows and columns gives the same prices."""
 
+# ruff: noqa: RUF001
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +57,29 @@ TWO_ASSETS = {
     "tuples": f"""Date,"('Close', 'A')","('Close', 'B')"\n{ROWS}""",
     "lines in quotes": f'"Date,A,B"\n"{D},10.5,""20.25"""\n"{E},11.5,21.25"\n',
     "footer with another separator": f"Date,A,B\n{ROWS}Made; 2024-01-05; 7\n",
+    "summary": f"High,12,{E}\nLow,9,{D}\nMax,7,{D}\n\nDate,A,B\n{ROWS}",
+    "two summaries": f"What,Level,Date\nHigh,12,{E}\n\nx,y,z,w\nLow,9,1,{D}\nDate,A,B\n{ROWS}",
+    "currencies": f"Name,Alpha,Beta\nCode,A,B\nCURRENCY,U$,E\n{ROWS}",
+    "currencies with no heading": f",A,B\n,USD,EUR\n{ROWS}",
+    "currencies beside Date": f",A,B\nDate,USD,EUR\n{ROWS}",
+    "many header rows": f"Code,A,B\nName,x,y\nSector,p,q\nField,P,RI\nUnit,1,100\n{ROWS}",
+    "fields twice": f",A,B\n,Last Price,Last Price\n,USD,EUR\nDates,PX_LAST,PX_LAST\n{ROWS}",
+    "unknown fields": f",A,B\nDates,FUND_NAV,FUND_NAV\n{ROWS}",
+    "a field each": f",A,B\nDates,PX_LAST,TOT_RETURN_INDEX_GROSS_DVDS\n{ROWS}",
+    "merged over fields twice": f",A,,B,\n,Open,Last Price,Open,Last Price\n"
+    f"Dates,PX_OPEN,PX_LAST,PX_OPEN,PX_LAST\n{BY_TICKER}",
+    "own dates": f"A,,,B,\nDate,PX_LAST,,Date,PX_LAST\n{D},10.5,,{E},21.25\n{E},11.5,,{D},20.25\n",
+    "own dates, no fields": f"A,,B,\n{D},10.5,{E},21.25\n{E},11.5,{D},20.25\n",
+    "own dates, named": f"A day,A,B day,B\n{D},10.5,{E},21.25\n{E},11.5,{D},20.25\n",
+    "own dates, ragged": f"Date,A,Date.1,B\n{D},10.5,,\n{E},11.5,{D},20.25\n,,{E},21.25\n",
+    "year, month and day": "Tag,Monat,Jahr,A,B\n15,März,2021,10.5,20.25\n16,3,2021,11.5,21.25\n",
+    "twins": f"Date,A,B,A\n{D},10.5,20.25,10.5\n{E},11.5,21.25,11.5\n",
+    "Polygon": "T,o,c,h,l,t\n"
+    + "".join(
+        f"{name},1,{price},30,1,{pd.Timestamp(day).value // 10**6}\n"
+        for name, prices in (("A", A), ("B", B))
+        for day, price in prices.items()
+    ),
     "long": f"date,symbol,close\n{D},A,10.5\n{D},B,20.25\n{E},A,11.5\n{E},b ,21.25\n",
     "long by asset": f"Name,Day,px\nA,{E},11.5\nA,{D},10.5\nB,{E},21.25\nB,{D},20.25\n",
     "long with no header": f"A,{D},10.5\nB,{D},20.25\nA,{E},11.5\nB,{E},21.25\n",
@@ -67,6 +92,11 @@ ONE_ASSET = {
     "close over last": f"Date,Close,Last\n{ROWS}",
     "value with bars": f"Date,Open,High,Low,Last,Volume\n{BARS}",
     "angle brackets": f"<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>\n{BARS}",
+    "letters": f"t,o,h,l,c,v\n{BARS}",
+    "twin closes": f"Date,Close,Close.1\n{D},10.5,10.5\n{E},11.5,11.5\n",
+    "empty adjusted close": f"Date,Close,Adj Close\n{D},10.5,\n{E},11.5,\n",
+    "zeros as adjusted close": f"Date,Close,Adj Close\n{D},10.5,0\n{E},11.5,0.00\n",
+    "dated summary": f"Date,High,Low\n{E},12,9\n\nDate,Open,High,Low,Close,Volume\n{BARS}",
     "German": f"Datum,Erster,Hoch,Tief,Schlusskurs,Volumen\n{BARS}",
     "yfinance": f"Price,Open,High,Low,Close,Volume\nTicker,A,A,A,A,A\nDate,,,,,\n{BARS}",
     "quantmod": f"Index,A.Open,A.High,A.Low,A.Close,A.Volume\n{BARS}",
@@ -100,7 +130,17 @@ def test_form_of_the_table(save):
 
 @pytest.mark.parametrize(
     "names",
-    ["PRC,COIN", "LOW,OPEN", "NAV,XOM", "Value,Growth", "VOL,DAY", "NA,NULL", "T Rowe Price,Apple"],
+    [
+        "PRC,COIN",
+        "LOW,OPEN",
+        "NAV,XOM",
+        "Value,Growth",
+        "VOL,DAY",
+        "NA,NULL",
+        "O,V",
+        "USD,EUR",
+        "T Rowe Price,Apple",
+    ],
 )
 def test_assets_named_like_fields(read, names):
     first, second = names.split(",")
@@ -180,7 +220,9 @@ def test_bars_are_known_by_their_numbers(save, order, step):
     bars = random_bars()
     text = bars[list(order)][::step].to_csv(header=False)
     assert list(read_prices(save(text))["file"]) == list(bars["c"])
-    with pytest.raises(DataError, match=r"with c as the close.*--price-column"):
+    assert list(read_prices(save(f"t,{','.join(order)}\n{text}"))["file"]) == list(bars["c"])
+    order = [2 * letter for letter in order]
+    with pytest.raises(DataError, match=r"with cc as the close.*--price-column"):
         read_prices(save(f"Nap,{','.join(order)}\n{text}"))
     assert read_prices(save(f"Nap,{','.join(order)}\n{text}"), assets=list(order)).shape == (60, 4)
 
@@ -203,6 +245,30 @@ def test_repeats(read):
     for text in ("\n".join(["time,A", *rows]), "\n".join(["time,A", *rows[::-1]])):
         assert read(text, repeats="last") == {"A": A}
         assert read(text, repeats="first") == {"A": {D: 1.5, E: 2.5}}
+
+
+def test_a_nearly_empty_column_is_not_taken(read, caplog):
+    rows = f"{D},10.5,9.5,1.5,1.25\n{E},11.5,,2.5,2.25\n2021-03-17,12.5,,3.5,3.25\n"
+    assert read(f"Date,Close,Adj Close,Open,Low\n{rows}")["file"] == {**A, "2021-03-17": 12.5}
+    assert "Did not take Adj Close, which is mostly empty" in caplog.text
+    both = read(f"Ticker,A,A,B,B\nDate,Close,Adj Close,Close,Adj Close\n{rows}")
+    assert (both["A"][D], both["B"][D]) == (10.5, 1.25)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Year,Month,A\n2020,12,1.5\n2021,3,2.5\n2021,6,3.5\n",
+        "MONTH,YEAR,A\nDec,2020,1.5\nMar,2021,2.5\nJun,,3.5\n",
+        "Year,Month,A\n2020,2020-12,1.5\n2021,2021-03,2.5\n2021,2021-06,3.5\n",
+        "Year,Quarter,A\n2020,Q4,1.5\n2021,Q1,2.5\n2021,2,3.5\n",
+        "Дата,A\nДек '20,1.5\nМарт '21,2.5\n30 июня 2021 г.,3.5\n",
+        "Data,A\ngru 2020,1.5\n31 marca 2021,2.5\nczerwiec 2021,3.5\n",
+        "Tarih,A\nAralık 2020,1.5\nMart 2021,2.5\nHaz 2021,3.5\n",
+    ],
+)
+def test_months(read, text):
+    assert read(text) == {"A": {"2020-12-31": 1.5, "2021-03-31": 2.5, "2021-06-30": 3.5}}
 
 
 def test_columns_by_option(read):
@@ -239,9 +305,15 @@ def test_columns_by_option(read):
         (f"soon,1.5,2.5\n{ROWS}", "line 1: 'soon' is not a date"),
         (f"Date,A,B\n{ROWS}2021-03-1?,1.5,2.5\n", "line 4: '2021-03-1\\?' is not a date"),
         (f"Date,A,B\n{ROWS}\nDate,C,D\n2021-03-17,1.5,2.5\n", "line 5: 'Date' is not a date"),
-        (f"Date,A,Date,B\n{D},1.5,{D},2.5\n{E},1.5,2021-03-17,2.5\n", "line 3: .*dates of its own"),
+        (
+            f"Date,A,Updated,B\n{D},1.5,{D},2.5\n{E},1.5,2021-03-17,2.5\n",
+            "line 3: .*dates of its own",
+        ),
         (f"Date,Close,Adj Close\n{D},1.5,#REF!\n", "line 2: '#REF!' in column Adj Close"),
-        (f"Date,Close,Adj Close\n{D},1.5,\n", "column Adj Close.*--price-column"),
+        (f"Date,Open,Close\n{D},1.5,\n", "column Close.*--price-column"),
+        (f"Date,A,Date,B\n{D},1.5,{E},2.5\n{E},1.5,{D},x\n", "line 3: 'x' in column B"),
+        (f"Date,Close,Close\n,USD,EUR\n{ROWS}", "the price could be Close"),
+        ("Year,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec\n2020" + ",1.5" * 12, "across"),
     ],
 )
 def test_refusals(read, text, message):

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
 import re
 
-from mcesr_bt.data.reader.names import DATES, TICKERS, key, role
-from mcesr_bt.data.reader.options import Options, option
+from mcesr_bt.data.reader.names import DATES, PRICES, TICKERS, key, role, spelling
+from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date, is_missing, numbers
 from mcesr_bt.data.reader.table import Table
 
@@ -32,7 +31,7 @@ def is_index(table: Table, column: int) -> bool:
 
 def number_columns(table: Table, options: Options, ticker: int | None = None) -> list[int]:
     """The columns that could hold prices. One bad cell does not make a column text."""
-    columns = [n for n in range(len(table.header)) if n not in (table.date, ticker)]
+    columns = [n for n in range(len(table.header)) if n not in table.spent and n != ticker]
     # Where the sample shows no number, the whole column decides.
     unsure: dict[int, set[str]] = {
         n: set() for n in columns if not any(map(numbers, table.sample[n]))
@@ -56,13 +55,16 @@ def ticker_column(table: Table, options: Options) -> int | None:
     """The column that says which asset a row is of."""
     if options.ticker_column is not None:
         return table.find(options.ticker_column, option("ticker_column"))
-    for wanted, (n, name) in itertools.product(TICKERS, enumerate(table.header)):
-        if n != table.date and role(name) == wanted:
-            # COIN and TIC are also assets, whose columns hold prices.
-            cells = [cell.lstrip("'") for cell in table.sample[n] if not is_missing(cell)]
-            codes = wanted == "ticker" and all(map(str.isdecimal, filter(numbers, cells)))
-            if cells and (codes or not any(map(numbers, cells))):
-                return n
+    for n in table.having(*TICKERS):
+        # COIN and TIC are also assets, whose columns hold prices.
+        cells = [cell.lstrip("'") for cell in table.sample[n] if not is_missing(cell)]
+        numeric = list(filter(numbers, cells))
+        ending = ".0" if table.roles[n] == "id" else ""
+        codes = table.roles[n] != "name" and all(
+            c.removesuffix(ending).isdecimal() for c in numeric
+        )
+        if cells and (codes or not numeric):
+            return n
     if not any(table.header):
         for n, sample in enumerate(table.sample):
             words = not any(numbers(cell) or is_missing(cell) for cell in sample)
@@ -71,11 +73,43 @@ def ticker_column(table: Table, options: Options) -> int | None:
     return None
 
 
+def twins(table: Table) -> set[int]:
+    """The columns that repeat an earlier one, in name and in every cell."""
+    firsts: dict[tuple[object, ...], int] = {}
+    pairs = {}
+    for n, name in enumerate(table.header):
+        labels = [spelling(row[n]) for row in table.header_rows]
+        if n not in table.spent and name and all(labels):
+            # Close and Close.1 are one name.
+            names = [role(name)] if len(labels) == 1 and role(name) in PRICES[:3] else labels
+            if (first := firsts.setdefault((*names, table.sample[n]), n)) != n:
+                pairs[n] = first
+    for row in table.split_rows(max(pairs)) if pairs else ():
+        pairs = {n: first for n, first in pairs.items() if row[n].strip() == row[first].strip()}
+    return set(pairs)
+
+
+def is_sparse(table: Table, column: int, others: list[int]) -> bool:
+    """Whether a column has fewer than half the values of one of the others."""
+    seen = [sum(table.has_value(n, cell) for cell in table.sample[n]) for n in (column, *others)]
+    # The sample spares most tables the count.
+    return seen[0] < 0.8 * max(seen) and 2 * table.filled[column] < table.filled[others].max()
+
+
+def well_filled(table: Table, ranked: list[int], notes: Notes) -> list[int]:
+    """The columns from the first one that is not nearly empty."""
+    while len(ranked) > 1 and is_sparse(table, ranked[0], ranked[1:]):
+        if table.filled[ranked[0]]:
+            notes.warn(f"Did not take {table.label(ranked[0])}, which is mostly empty", table.name)
+        ranked = ranked[1:]
+    return ranked
+
+
 def check_one_date(table: Table, prices: list[int]) -> None:
-    """Tables pasted side by side bring their own dates, which need not line up."""
+    """More dates among the prices, where the tables side by side could not be told apart."""
     others = [
         n
-        for n in sorted(set(range(table.date + 1, max(prices))) - set(prices))
+        for n in sorted(set(range(table.date + 1, max(prices))) - set(prices) - table.spent)
         if any(map(is_date, table.sample[n]))
         and (role(table.header[n]) in DATES or not any(map(numbers, table.sample[n])))
         and (len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]))

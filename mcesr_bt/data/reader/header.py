@@ -8,9 +8,19 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from mcesr_bt.data.reader.names import DATES, role
+from mcesr_bt.data.reader.names import (
+    DATES,
+    FIELDS,
+    PRICES,
+    RETURNS,
+    TICKERS,
+    calendar_columns,
+    is_symbol,
+    role,
+    roles,
+)
 from mcesr_bt.data.reader.options import Options, option
-from mcesr_bt.data.reader.spellings import is_date, numbers
+from mcesr_bt.data.reader.spellings import CURRENCY, is_date, numbers
 from mcesr_bt.errors import DataError
 
 # The comma comes last, since it is also a decimal mark.
@@ -18,6 +28,9 @@ SEPARATORS = "\t;|,"
 TOP_ROWS = 200
 # yfinance writes three header rows.
 HEADER_ROWS = 3
+# More are taken if they hold only labels.
+LABEL_ROWS = 8
+SUMMARY_ROWS = 30
 # So many dated rows in a run settle the separator.
 SURE = 5
 
@@ -27,6 +40,8 @@ class Start(NamedTuple):
     rows: dict[int, list[str]]
     """The cells of the rows above the data and of its first row, by position."""
     date: int
+    summary: bool = False
+    """Whether dated rows above the table were passed over."""
 
 
 def raw_split(row: str, separator: str) -> list[str]:
@@ -52,7 +67,7 @@ def find_start(rows: list[str], options: Options) -> Start | None:
     best, most = None, -1
     for separator in separators:
         used = any(separator in rows[n] for n in top)
-        start = scan(((n, rows[n]) for n in top), separator, options) if used else None
+        start = below_summaries([(n, rows[n]) for n in top], separator, options) if used else None
         if start is None:
             continue
         # A title or a footer can hold a date and another separator, so the next rows must agree.
@@ -65,6 +80,34 @@ def find_start(rows: list[str], options: Options) -> Start | None:
         if dated == SURE:
             break
     return best
+
+
+def below_summaries(top: list[tuple[int, str]], separator: str, options: Options) -> Start | None:
+    """A few dated rows are a summary if a table of another form follows under its own header."""
+
+    def run(start: Start) -> int:
+        rows = (raw_split(row, separator) for n, row in top if n >= max(start.rows))
+        cells = ("".join(row[start.date : start.date + 1]).strip() for row in rows)
+        # Beside written dates, a number is a price and not Excel's day number.
+        numeric = not is_date(start.rows[max(start.rows)][start.date])
+        dated = itertools.takewhile(lambda cell: is_date(cell, numeric), cells)
+        return len(list(itertools.islice(dated, SUMMARY_ROWS)))
+
+    def named(start: Start) -> bool:
+        """Whether a header names the dates, and not beside fields of which none is a price."""
+        headers = [row for row in start.rows.values() if start.date in date_columns(row, options)]
+        rest = ([role(cell) for cell in row if cell and role(cell) not in DATES] for row in headers)
+        return any(not all(held) or set(held) & {*PRICES, *RETURNS} or not held for held in rest)
+
+    start = last = scan(top, separator, options)
+    while start and last and (length := run(last)) < SUMMARY_ROWS:
+        rest = [(n, row) for n, row in top if n >= max(last.rows)][max(length, 1) :]
+        last = scan(rest, separator, options)
+        if last and len(last.rows) > 1 and (named(last) or not named(start) or start.date):
+            moved, gained = last.date != start.date, named(last) > named(start)
+            if (moved and gained) or ((moved or gained) and run(last) > run(start)):
+                start = last._replace(summary=True)
+    return start
 
 
 def scan(top: Iterable[tuple[int, str]], separator: str, options: Options) -> Start | None:
@@ -107,8 +150,9 @@ def date_columns(header: list[str], options: Options) -> list[int]:
     if options.date_column is not None:
         position = find_column(header, options.date_column)
         return [] if position is None else [position]
-    roles = [role(cell) for cell in header]
-    return [j for wanted in DATES for j, found in enumerate(roles) if found == wanted]
+    held = roles(header)
+    found = [j for wanted in DATES for j, what in enumerate(held) if what == wanted]
+    return found + [j for part, j in calendar_columns(header).items() if part == "year"]
 
 
 def unnamed_date(cells: list[str], options: Options) -> int | None:
@@ -138,7 +182,15 @@ def find_header(
 ) -> tuple[list[str], list[list[str]]]:
     """The row that names the columns, and all the rows near it that hold labels."""
     *above, (_, data) = start.rows.items()
-    date, near = start.date, dict(above[-HEADER_ROWS:])
+    date, count = start.date, HEADER_ROWS
+    while count < min(len(above), LABEL_ROWS):
+        (n, row), below = above[-count - 1], above[-count][0]
+        if n + 1 < below or len(row) < len(data) or not all(row[date + 1 : date + 2]):
+            break
+        if any(is_date(cell) or (numbers(cell) and not cell.isdecimal()) for cell in row):
+            break
+        count += 1
+    near = dict(above[-count:])
     labels = {n: row[:date] + row[date + 1 :] for n, row in near.items()}
     labelled = [n for n in near if any(labels[n])]
     by_number = str(options.date_column).isdecimal()
@@ -156,7 +208,7 @@ def find_header(
         values = list(filter(numbers, labels[n]))
         stamp = "".join(near[n][date : date + 1])
         tickers = all(map(str.isdecimal, values)) and not re.search(r"\d", stamp)
-        if values and (not tickers or (named and stamp)):
+        if values and role(stamp) not in (*TICKERS, "label") and (not tickers or (named and stamp)):
             raise DataError(
                 f"{name}, line {n + 1}: {stamp!r} is not a date. "
                 f"Correct the line, or give {option('date_format')}."
@@ -166,4 +218,50 @@ def find_header(
     if rows[line].startswith('"') and len(header) == len(data) - 1 and not named:
         return ["", *header], []
     header += [""] * (date + 1 - len(header))
-    return header, [near[n] + [""] * (len(header) - len(near[n])) for n in labelled]
+    padded = {n: near[n] + [""] * (len(header) - len(near[n])) for n in labelled}
+    useful = [row for n, row in padded.items() if n == line or not describes(row, date)]
+    better = naming_row(header, useful, date, bool(named))
+    return better, [row for row in useful if row != header or better is header]
+
+
+def describes(row: list[str], date: int) -> bool:
+    """Whether a row gives the columns' currencies, units or the like, and not their names."""
+    labels = list(filter(None, row[date + 1 :]))
+    if role(row[date]) in TICKERS or not labels or are_fields(labels):
+        return False
+    units = (re.fullmatch(rf"(in )?[(\[]?({CURRENCY}|%)[)\]]?", cell) for cell in labels)
+    return (
+        role(row[date]) == "label"
+        or all(units)
+        or all(map(is_date, labels)) > any(map(numbers, labels))
+    )
+
+
+def are_fields(labels: list[str]) -> bool:
+    known = sum(role(label) in FIELDS for label in labels)
+    return 2 * known > len(labels) and not (
+        all(map(is_symbol, labels)) and len(set(labels)) == len(labels)
+    )
+
+
+def naming_row(header: list[str], rows: list[list[str]], date: int, named: bool) -> list[str]:
+    """The header, or a row near it that is better at telling the assets apart."""
+    columns = [n for n, cell in enumerate(header) if cell and n != date]
+    if len(rows) < 2 or any(role(header[n]) in TICKERS for n in columns):
+        return header
+    if are_fields([header[n] for n in columns]):
+        return header
+
+    def fits(row: list[str]) -> bool:
+        labels = [row[n] for n in columns]
+        distinct = all(labels) and len(set(labels)) == len(labels)
+        return distinct and not are_fields(labels) and not describes(row, date)
+
+    if named and fits(header):
+        return header
+    # A code is better than a name, and a row near the data is better than one further up.
+    fitting = [row for row in rows if fits(row)]
+    ranked = sorted(fitting, key=lambda row: (role(row[date]) in TICKERS[:2], row == header))
+    if not ranked or ranked[-1] == header:
+        return header
+    return ranked[-1][: len(header)]

@@ -8,8 +8,26 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from mcesr_bt.data.export import unguard
-from mcesr_bt.data.reader.columns import check_one_date, number_columns, ticker_column
-from mcesr_bt.data.reader.names import DATES, PRICES, key, role, split_name
+from mcesr_bt.data.reader.columns import (
+    check_one_date,
+    is_sparse,
+    number_columns,
+    ticker_column,
+    twins,
+    well_filled,
+)
+from mcesr_bt.data.reader.header import are_fields
+from mcesr_bt.data.reader.names import (
+    DATES,
+    FIELDS,
+    PRICES,
+    RETURNS,
+    is_symbol,
+    key,
+    month_of,
+    role,
+    split_name,
+)
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date
 from mcesr_bt.data.reader.table import Table
@@ -27,12 +45,17 @@ class Layout(NamedTuple):
 
 
 def find_layout(table: Table, assets: Sequence[str], options: Options, notes: Notes) -> Layout:
+    for n in sorted(twins(table)):
+        table.spent.add(n)
+        notes.note("Left out columns that repeat another", table.label(n))
     ticker = ticker_column(table, options)
     columns = number_columns(table, options, ticker)
-    wanted = ("return",) if options.returns else PRICES
+    # CRSP's returns need no price beside them.
+    only_returns = table.having("id") and table.having(*RETURNS) and not table.having(*PRICES)
+    wanted = RETURNS if options.returns or only_returns else PRICES
     layout = None
     if ticker is None and (pairs := field_pairs(table, columns, notes)):
-        layout = by_field(table, pairs, wanted, options)
+        layout = by_field(table, pairs, wanted, options, notes)
     if layout is None and not table.french:
         column = price_column(table, columns, wanted, ticker is not None, assets, options, notes)
         if column is not None:
@@ -40,11 +63,6 @@ def find_layout(table: Table, assets: Sequence[str], options: Options, notes: No
     layout = layout or by_asset(table, columns, ticker, assets, notes)
     check_one_date(table, list(layout.assets.values()))
     return layout
-
-
-def is_symbol(name: str) -> bool:
-    """VOL, DAY and PRC spell fields, but among other assets they are tickers."""
-    return name.isupper() and len(name) <= 4
 
 
 def field_pairs(table: Table, columns: list[int], notes: Notes) -> dict[int, tuple[str, str]]:
@@ -57,11 +75,16 @@ def field_pairs(table: Table, columns: list[int], notes: Notes) -> dict[int, tup
         for fields, names in ((merged, lower), (lower, merged)):
             pairs = {n: (fields[n], names[n]) for n in columns}
             labels = [field for field, _ in pairs.values()]
-            grid = len(set(labels)) < len(labels) or len({name for _, name in pairs.values()}) == 1
-            known = 2 * sum(role(label) not in ("", *DATES) for label in labels) > len(labels)
-            if grid and known and all(map(all, pairs.values())):
+            owners = [name for _, name in pairs.values()]
+            grid = len(set(labels)) < len(labels) or len(set(owners)) == 1
+            # Each asset may have a field of its own.
+            grid = grid or (
+                not names[table.date] and all(role(label) in PRICES for label in labels)
+            )
+            known = 2 * sum(role(label) in FIELDS for label in labels) > len(labels)
+            if grid and known and all(map(all, pairs.values())) and not are_fields(owners):
                 return pairs
-    if any(role(table.header[n]) in PRICES[:2] for n in columns):
+    if any(table.roles[n] in PRICES[:2] for n in columns):
         return {}
     pairs = {n: pair for n in columns if (pair := split_name(table.header[n]))}
     if 2 * len(pairs) <= len(columns):
@@ -73,7 +96,11 @@ def field_pairs(table: Table, columns: list[int], notes: Notes) -> dict[int, tup
 
 
 def by_field(
-    table: Table, pairs: dict[int, tuple[str, str]], wanted: Sequence[str], options: Options
+    table: Table,
+    pairs: dict[int, tuple[str, str]],
+    wanted: Sequence[str],
+    options: Options,
+    notes: Notes,
 ) -> Layout | None:
     """The best field of each asset."""
     ranks = {
@@ -92,12 +119,13 @@ def by_field(
         raise DataError(
             f"{table.name}: an asset has two columns of one name. Rename or delete one."
         )
-    best: dict[str, int] = {}
+    ranked: dict[str, list[int]] = {}
     for _, n in offers:
-        best.setdefault(unguard(pairs[n][1]), n)
+        ranked.setdefault(unguard(pairs[n][1]), []).append(n)
+    best = {name: well_filled(table, found, notes)[0] for name, found in ranked.items()}
     taken = tuple(dict.fromkeys(pairs[n][0] for n in best.values()))
     if len(best) == 1:
-        return Layout({"": offers[0][1]}, taken)
+        return Layout({"": next(iter(best.values()))}, taken)
     return Layout(dict(sorted(best.items(), key=lambda item: item[1])), taken)
 
 
@@ -117,10 +145,12 @@ def price_column(
             raise DataError(f"{table.name}: column {table.label(column)} holds the dates. {CHOOSE}")
         return column
     # By name even if it holds text, so that the error shows a cell and no other field stands in.
-    roles = {n: role(name) for n, name in enumerate(table.header) if n != table.date}
-    best = next((found for found in wanted if found in roles.values()), None)
-    ties = [n for n, found in roles.items() if found == best]
-    fields = [n for n in columns if roles[n] in (*PRICES, "return", "bar", "other")]
+    roles, ranked = table.roles, table.having(*wanted)
+    fields = [n for n in columns if roles[n] in FIELDS]
+    if long or 2 * len(fields) >= len(columns):
+        ranked = well_filled(table, ranked, notes)
+    best = roles[ranked[0]] if ranked else None
+    ties = [n for n in ranked if roles[n] == best]
     mostly_fields = len(fields) > 1 and 2 * len(fields) >= len(columns)
     picked = any(table.header[n] in assets for n in columns)
     if best is None:
@@ -128,8 +158,12 @@ def price_column(
         if (bars or len(fields) == len(columns) > 0) and not picked:
             offered = listing(map(table.label, columns))
             what = "a return" if options.returns else "a closing price"
-            hint = " For returns, give --returns." * ("return" in roles.values())
+            hint = " For returns, give --returns." * bool(
+                table.having(*RETURNS) and not options.returns
+            )
             raise DataError(f"{table.name}: none of {offered} is {what}. {CHOOSE}{hint}")
+        return None
+    if not long and len(table.header[ties[0]]) == 1 and picked:
         return None
     if not long and len(columns) > 1 and not mostly_fields:
         if picked or best == "value" or is_symbol(table.header[ties[0]]):
@@ -143,6 +177,7 @@ def price_column(
         raise table.error(
             0, f"column {ties[0] + 2} has numbers but no name. Are they decimals? {CHOOSE}"
         )
+    ties = [n for n in ties if len(ties) == 1 or not mostly_fields or not is_sparse(table, n, ties)]
     if len(ties) > 1:
         names = [table.header[n] for n in ties]
         if not long and ties == columns and len(set(names)) == len(names):
@@ -161,7 +196,14 @@ def by_asset(
     """Every column is an asset, except those that plainly are not."""
     if not any(table.header) and len(columns) > 1:
         return Layout({f"#{n + 1}": n for n in columns}, (), ticker)
-    numeric, kept = set(columns), {}
+    months = [month_of(table.header[n]) for n in columns[:12]] if len(columns) < 16 else []
+    if months == list(range(1, 13)):
+        raise DataError(f"{table.name}: the months run across the page. Give each month a row.")
+    # A stray cell beside the table.
+    stray = [n for n in columns if not table.header[n] and is_sparse(table, n, columns)]
+    for n in stray:
+        notes.note("Left out columns that hold no prices", table.label(n))
+    numeric, kept = set(columns) - set(stray), {}
     for n, label in enumerate(table.header):
         name = unguard(label)
         spared = name in assets or is_symbol(name) or table.french
@@ -170,7 +212,9 @@ def by_asset(
             if name in kept:
                 raise DataError(f"{table.name}: two columns are named {name!r}. Rename one.")
             kept[name] = n
-        elif n not in (table.date, ticker) and name and key(name) not in ("unnamed", "index"):
+        elif (
+            n not in table.spent and n != ticker and name and key(name) not in ("unnamed", "index")
+        ):
             notes.note("Left out columns that hold no prices", name)
     if not kept:
         raise DataError(f"{table.name}: no column beside the dates holds numbers. {CHOOSE}")

@@ -84,7 +84,9 @@ def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray
     def error(code: int, cause: str) -> Exception:
         row, column = divmod(int((codes == code).argmax()), len(columns))
         label = table.label(columns[column])
-        return table.error(row, f"{cells[code].strip()!r} in column {label} {cause}")
+        return table.error(
+            row, f"{cells[code].strip()!r} in column {label} {cause}", columns[column]
+        )
 
     shown = Counter(mark for reading in readings if len(reading) == 1 for mark in reading)
     mark = options.decimal or max(shown, key=shown.__getitem__, default=None)

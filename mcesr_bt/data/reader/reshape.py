@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import re
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.export import unguard
+from mcesr_bt.data.reader.adjustments import (
+    crsp_returns,
+    fuller_returns,
+    is_crsp,
+    plain_prices,
+    returns_beside,
+)
 from mcesr_bt.data.reader.bars import find_close
 from mcesr_bt.data.reader.dates import read_dates
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
+from mcesr_bt.data.reader.header import split
 from mcesr_bt.data.reader.layout import CHOOSE, Layout
+from mcesr_bt.data.reader.names import TICKERS, spelling
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.returns import SENTINELS, are_gross_returns, are_returns, find_unit
+from mcesr_bt.data.reader.spellings import is_date, numbers
 from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError, listing
 
@@ -20,35 +33,52 @@ from mcesr_bt.errors import DataError, listing
 BAR_COLUMNS = 20
 
 
+class Reading(NamedTuple):
+    """Prices or decimal returns, with the fields that they came from."""
+
+    frame: pd.DataFrame
+    taken: tuple[str, ...]
+    returns: bool
+    spanning: bool
+    """Whether the returns stood beside prices, and so run from one price to the next."""
+
+
 def read_frame(
     table: Table, layout: Layout, stem: str, picked: bool, options: Options, notes: Notes
-) -> pd.DataFrame:
-    """Prices, or decimal returns. `picked` says that the user named these columns as assets."""
-    names, columns = list(layout.assets), list(layout.assets.values())
+) -> Reading:
+    """`picked` says that the user named these columns as assets."""
+    names, columns, taken = list(layout.assets), list(layout.assets.values()), layout.taken
     days = read_dates(table, options, notes)
-    values = read_numbers(table, columns, options)
-    if layout.taken and np.isnan(values).all():
-        raise DataError(f"{table.name}: column {layout.taken[0]} holds no value. {CHOOSE}")
-    returns = options.returns or table.french
-    if not any(table.header) and names != [""]:
-        names, columns, values = name_by_position(table, layout, stem, days, values, notes)
-    elif not (returns or picked or layout.taken) and len(columns) <= BAR_COLUMNS:
-        close = find_close(values[np.argsort(days, kind="stable")], headerless=False)
-        if close is not None:
-            raise DataError(
-                f"{table.name}: the columns look like one asset's open, high, low and close, with "
-                f"{names[close]} as the close. {CHOOSE} "
-                "If they are assets, name them with --assets."
-            )
-    if returns:
-        values = as_returns(table, columns, days, values, options, notes)
-    else:
-        values = as_prices(table, columns, values, notes)
-
     codes: np.ndarray = np.zeros(len(days), dtype=int)
     tickers = [""]
     if layout.ticker is not None:
         codes, tickers = read_tickers(table, layout.ticker)
+    returns, spanning = options.returns or table.french, False
+    field = names == [""] and bool(taken)
+    beside = returns_beside(table, columns[0], options) if field else None
+    if field and is_crsp(table, column := columns[0] if beside is None else beside):
+        values = crsp_returns(table, column, options, notes)[:, None]
+        taken, returns, spanning = (table.label(column),), True, bool(table.having("price"))
+    else:
+        values = read_numbers(table, columns, options)
+        if taken and np.isnan(values).all():
+            raise DataError(f"{table.name}: column {taken[0]} holds no value. {CHOOSE}")
+        if not any(table.header) and names != [""]:
+            order = np.lexsort((days, codes))
+            names, columns, values = name_by_position(table, layout, stem, order, values, notes)
+        elif not (returns or picked or taken):
+            check_no_bars(table, names, days, values)
+        if returns:
+            values = as_returns(table, columns, days, values, options, notes)
+        else:
+            values = plain_prices(table, columns[0], values, options, notes) if field else values
+            values = as_prices(table, columns, values, notes)
+        if beside is not None:
+            fuller = fuller_returns(table, beside, values[:, 0], days, codes, options)
+            if fuller is not None:
+                values, taken = fuller[:, None], (table.label(beside),)
+                returns = spanning = True
+
     keys, values = one_per_key(table, days.astype(int) * len(tickers) + codes, values, options)
     day_numbers, codes = np.divmod(keys, len(tickers))
     if len(tickers) > 1:
@@ -59,17 +89,26 @@ def read_frame(
         names, values = tickers, wide
     index = pd.DatetimeIndex(day_numbers.astype("datetime64[D]").astype("datetime64[ns]"))
     frame = pd.DataFrame(values, index, [name or stem for name in names], copy=False)
-    return frame if index.is_monotonic_increasing else frame.sort_index()
+    frame = frame if index.is_monotonic_increasing else frame.sort_index()
+    return Reading(frame, taken, returns, spanning)
+
+
+def check_no_bars(table: Table, names: list[str], days: np.ndarray, values: np.ndarray) -> None:
+    if len(names) > BAR_COLUMNS:
+        return
+    close = find_close(values[np.argsort(days, kind="stable")], headerless=False)
+    if close is not None:
+        raise DataError(
+            f"{table.name}: the columns look like one asset's open, high, low and close, with "
+            f"{names[close]} as the close. {CHOOSE} If they are assets, name them with --assets."
+        )
 
 
 def name_by_position(
-    table: Table, layout: Layout, stem: str, days: np.ndarray, values: np.ndarray, notes: Notes
+    table: Table, layout: Layout, stem: str, order: np.ndarray, values: np.ndarray, notes: Notes
 ) -> tuple[list[str], list[int], np.ndarray]:
     """With no header, only the numbers can show whether the columns are bars or assets."""
     columns = list(layout.assets.values())
-    order = np.argsort(days, kind="stable")
-    if layout.ticker is not None:
-        order = np.lexsort((days, read_tickers(table, layout.ticker)[0]))
     close = find_close(values[order], headerless=True)
     if close is not None:
         notes.note(
@@ -87,11 +126,15 @@ def as_prices(table: Table, columns: list[int], values: np.ndarray, notes: Notes
     suspect = are_returns(values) | percent_signs(table, columns)
     if suspect.any():
         labels = listing(table.label(columns[n]) for n in np.flatnonzero(suspect))
-        rest = "" if suspect.all() else ", or name the other columns with --assets"
+        remedy = "If the table holds returns, give --returns (returns=True)"
+        if (np.nan_to_num(values[:, ~suspect]) > 5).mean(axis=0).max(initial=0) > 0.5:
+            # --returns would compound these prices too.
+            remedy = "Other columns hold prices: name those with --assets"
+        elif not suspect.all():
+            remedy += ", or name the other columns with --assets"
         raise table.error(
             int((values[:, suspect] < 0).any(axis=1).argmax()),
-            f"the values of {labels} look like returns, not prices. "
-            f"If the table holds returns, give --returns (returns=True){rest}.",
+            f"the values of {labels} look like returns, not prices. {remedy}.",
         )
     # Only a warning, because a pegged currency looks the same.
     if are_gross_returns(values):
@@ -100,7 +143,7 @@ def as_prices(table: Table, columns: list[int], values: np.ndarray, notes: Notes
         )
     unusable = values <= 0
     if unusable.any():
-        line = table.lines[unusable.any(axis=1).argmax()]
+        line = table.line(int(unusable.any(axis=1).argmax()))
         notes.warn(
             "Zero or negative prices count as missing",
             f"{table.name} ({unusable.sum()}, from line {line})",
@@ -119,7 +162,9 @@ def as_returns(
 ) -> np.ndarray:
     values[np.isin(values, SENTINELS)] = np.nan
     signed = percent_signs(table, columns)
-    unit = "percent" if table.french or signed.all() else options.returns_unit
+    unit = (
+        "percent" if signed.all() else options.returns_unit or ("percent" if table.french else None)
+    )
     if unit is None:
         unit = find_unit(table.name, values[:, ~signed], days)
         notes.note(f"Judged the returns to be in {unit} form (see --returns-unit)", table.name)
@@ -140,14 +185,25 @@ def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     codes, cells = pd.factorize(np.array(table.cells(column), dtype=object))
     # Spreadsheets put an apostrophe before a code that must stay text.
     names = [cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell for cell in cells]
+    if table.roles.get(column) == "id":
+        names = [name.removesuffix(".0") for name in names]
     if "" in names and len(names) > 1:
         raise table.error(
             int((codes == names.index("")).argmax()),
             f"column {table.label(column)} names no asset. "
             f"Correct the line, or give {option('ticker_column')}.",
         )
-    merged, _ = pd.factorize(np.array([name.casefold() for name in names], dtype=object))
+    merged, _ = pd.factorize(np.array([spelling(name).casefold() for name in names], dtype=object))
     firsts = np.unique(merged, return_index=True)[1]
+    for n in [n for n in table.having("id") if n != column][:1]:
+        companies = pd.Series(table.cells(n))
+        if (other := companies != companies.groupby(merged[codes]).transform("first")).any():
+            row = int(other.argmax())
+            raise table.error(
+                row,
+                f"{names[codes[row]]} names more than one {table.label(n)}, whose histories must "
+                f"not be joined. Give {option('ticker_column')} as {table.label(n)}.",
+            )
     return merged[codes], [unguard(names[n]) for n in firsts]
 
 
@@ -163,15 +219,48 @@ def one_per_key(
         firsts = groups.transform("first").to_numpy()
         if (clash := (values != firsts) & ~np.isnan(values)).any():
             row, n = np.argwhere(clash)[0]
-            earlier = ((keys == keys[row]) & ~np.isnan(values[:, n])).argmax()
+            earlier = int(((keys == keys[row]) & ~np.isnan(values[:, n])).argmax())
             raise table.error(
                 row,
-                f"the day of {table.date_cells[row]!r} is on line {table.lines[earlier]} too, with "
-                f"{firsts[row, n]:.10g} there and {values[row, n]:.10g} here. If these are "
-                f"different assets, give {option('ticker_column')}. If they are times of one day "
-                f"or corrections, give {option('repeats')} as last or first.",
+                f"the day of {table.date_cells[row]!r} is on line {table.line(earlier)} too, with "
+                f"{firsts[row, n]:.10g} there and {values[row, n]:.10g} here. "
+                + repeat_remedy(table, earlier, row, options),
             )
     # In a file that runs newest first, a day's last bar is its top one.
     backwards = np.sign(np.diff(keys)).sum() < 0
     merged = groups.last() if (options.repeats == "last") != backwards else groups.first()
     return merged.index.to_numpy(), merged.to_numpy()
+
+
+def repeat_remedy(table: Table, earlier: int, row: int, options: Options) -> str:
+    """Why two rows have one day. --repeats drops a row, so it is not always offered."""
+    one, other = (split(table.rows[n], table.separator) for n in (earlier, row))
+    dates, ticker = table.date_cells, option("ticker_column")
+    named = options.ticker_column or any(any(table.sample[n]) for n in table.having(*TICKERS))
+    timed = dates[earlier] != dates[row]
+    for n, (a, b) in enumerate(zip(one[: len(table.header)], other, strict=False)):
+        if n not in table.spent and a != b:
+            timed = timed or table.roles[n] == "time" or bool(re.match(r"\d+:\d\d", a))
+            if not timed and a and b and not numbers(a) and not is_date(a):
+                return f"If {a} and {b} are assets, give {ticker} as {table.header[n] or n + 1}."
+    if timed and options.returns:
+        return "Returns within a day must be compounded into one row first."
+    if timed:
+        return f"For each day's close, give {option('repeats')} as last."
+    if re.fullmatch(r"\d{4}", dates[row]):
+        return "If another column gives the month, head the two Year and Month."
+    if (
+        row > earlier + 1
+        and dates[earlier + 1] != dates[row]
+        and dates[row + 1 : row + 2] == [dates[earlier + 1]]
+    ):
+        return (
+            "The dates start again here. If a second table starts, delete it or save it apart. "
+            f"If a column tells assets apart, give {ticker}."
+        )
+    if not named and len(dates) >= max(2 * len(set(dates)), 4):
+        return f"Most days repeat. Add a column of tickers, or give {ticker}."
+    return (
+        f"If these are different assets, give {ticker}. "
+        f"If one corrects the other, give {option('repeats')} as last or first."
+    )

@@ -12,6 +12,8 @@ from mcesr_bt.errors import DataError
 BASE = 100.0
 # How French's files, and files cut from them, mark a missing return.
 SENTINELS = (-99.99, -999.0)
+# Marks a day that has a price but no return. A return beside a price spans days with neither.
+UNKNOWN = np.inf
 
 
 def are_returns(values: np.ndarray) -> np.ndarray:
@@ -65,15 +67,21 @@ def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
     )
 
 
-def compound(returns: pd.DataFrame, bridge_gaps: bool, notes: Notes) -> pd.DataFrame:
-    """Prices that start at 100 one period before each asset's first return."""
-    if returns.iloc[0].notna().any():
+def compound(
+    returns: pd.DataFrame, bridge_gaps: bool, spanning: bool, notes: Notes
+) -> pd.DataFrame:
+    """Prices that start at 100 one period before each asset's first return.
+
+    `spanning` says that each return runs from the asset's last price, however long ago.
+    """
+    if np.isfinite(returns.iloc[0]).any():
         returns = returns.reindex(returns.index.insert(0, day_before(returns.index)))
     growth = 1 + returns.to_numpy()
     prices = np.full(growth.shape, np.nan)
     for n, name in enumerate(returns.columns):
-        rows = np.flatnonzero(~np.isnan(growth[:, n]))
-        gaps = np.flatnonzero(np.diff(rows) > 1)
+        rows = np.flatnonzero(np.isfinite(growth[:, n]))
+        unknown = growth[:, n] == UNKNOWN if spanning else ~np.isfinite(growth[:, n])
+        gaps = np.flatnonzero(np.diff(unknown.cumsum()[rows]))
         if len(gaps) and not bridge_gaps:
             # Prices on both sides of a gap would claim a return across it that nobody knows.
             rows = rows[gaps[-1] + 1 :]
@@ -82,7 +90,8 @@ def compound(returns: pd.DataFrame, bridge_gaps: bool, notes: Notes) -> pd.DataF
                 f"{name} on {returns.index[rows[0] - 1]:%Y-%m-%d}",
             )
         if len(rows):
-            prices[rows[0] - 1, n] = BASE
+            before = np.flatnonzero(unknown[: rows[0]])
+            prices[before[-1] if len(before) else rows[0] - 1, n] = BASE
             with np.errstate(over="ignore"):
                 prices[rows, n] = BASE * np.cumprod(growth[rows, n])
     if np.isinf(prices).any():

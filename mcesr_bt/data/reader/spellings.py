@@ -8,24 +8,34 @@ import functools
 import re
 import unicodedata
 
+from mcesr_bt.data.reader.names import month_of
+
 MISSING = frozenset(
     [
-        "",
-        "-",
-        "--",
-        "---",
-        "\u2013",
-        "\u2014",
-        ".",
-        "..",
-        "null",
-        "none",
-        "nan",
-        "na",
-        "n/a",
-        "n.a.",
+        r"",
+        r"-",
+        r"--",
+        r"---",
+        r".",
+        r"..",
+        r"null",
+        r"none",
+        r"nan",
+        r"na",
+        r"n/a",
+        r"n.a.",
+        r"nd",
+        r"n/d",
+        r"<na>",
+        r"#n/a",
+        r"#na",
+        r"#n/a n/a",
+        r"#nv",
+        r"#n/d",
+        r"#n/b",
+        r"\n",
     ]
-) | {"nd", "n/d", "<na>", "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b", "\\n"}
+) | {"\u2013", "\u2014"}
 
 CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|zł|Kč|kr\.?|Fr\.|Rs\.?|USD|EUR|GBP|GBX|GBp|CHF|JPY"
@@ -65,29 +75,15 @@ def numbers(cell: str) -> dict[str, float]:
     }
 
 
-# How each month starts, without accents, in the main languages of western Europe.
-MONTHS = (
-    "jan ene gen",
-    "feb fev",
-    "mar mrz maer mrt maa",
-    "apr abr avr",
-    "may mai mag mei maj",
-    "jun juin giu",
-    "jul juil lug",
-    "aug ago aou",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic",
-)
-MONTH_STARTS = {start: n for n, starts in enumerate(MONTHS, 1) for start in starts.split()}
 CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
     r"|(?:z|[+-]\d\d:\d\d|(?<=\d{4}) \d\d\.\d\d\.\d\d)$"
 )
 FILLER = re.compile(
-    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|[年月日년월일']"
+    r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:del?|of)\b"
+    r"|[年月日년월일'\u2019]|\b(?:ngay|thang|thg|nam)\b"
+    r"|(?<=\d) ?(?:\u0433|\u0433\u043e\u0434\u0430|r|roku)\.?$"
 )
 Readings = tuple[datetime.date | None, ...]
 NO_DATE: Readings = (None, None, None)
@@ -119,11 +115,11 @@ def dates(cell: str) -> Readings:
         return (day_of(match[1], match[2] or match[3]),) * 3
     if match := re.fullmatch(r"(\d\d?)[-/](\d{4})", text):
         return (day_of(match[2], match[1]),) * 3
-    if not re.fullmatch(r"[a-z0-9\s,./-]+", text):
+    if not re.fullmatch(r"(?:[^\W\d_]|[0-9\s,./-])+", text):
         return NO_DATE
-    digits, words = re.findall(r"\d+", text), re.findall("[a-z]+", text)
+    digits, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]+", text)
     if len(words) == 1:
-        month = MONTH_STARTS.get(words[0][:4]) or MONTH_STARTS.get(words[0][:3])
+        month = month_of(words[0])
         return named(month, digits, text[0].isdigit()) if month else NO_DATE
     if words or len(digits) != 3 or "," in text.rstrip(","):
         return NO_DATE
