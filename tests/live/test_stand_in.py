@@ -77,11 +77,13 @@ def test_scripted_fates(stand_in, gateway):
     assert stand_in.book.positions == {"AAA": 10, "CCC": 5}
 
 
-def test_a_split_changes_shares_but_not_value(stand_in, gateway):
+@pytest.mark.parametrize(("gets", "qty", "equity"), [(False, 10, 100_252.5), (True, 40, 101_010)])
+def test_a_split_reaches_a_position_only_on_request(stand_in, gateway, gets, qty, equity):
+    stand_in.book.gets_splits = gets
     stand_in.book.hold("AAA", 10)
     stand_in.market.split("AAA", "2024-04-11", 4)
     stand_in.move_to("2024-04-11 12:00")
-    assert (gateway.positions()["AAA"].qty, gateway.account().equity) == (40, 101_010)
+    assert (gateway.positions()["AAA"].qty, gateway.account().equity) == (qty, equity)
 
 
 def test_listings_are_capped(stand_in):

@@ -10,6 +10,7 @@ from decimal import Decimal
 from tests.live.stand_in.messages import require
 
 FINAL = {"filled", "canceled", "expired", "rejected", "replaced"}
+STUCK = {"done_for_day", "suspended", "calculated", "pending_cancel"}  # no bell ends these
 
 
 @dataclass
@@ -36,7 +37,10 @@ class Book:
         self.shorting_enabled = True
         self.blocked = False
         self.untradable, self.unshortable, self.hard_to_borrow = set(), set(), set()
+        self.inactive = set()  # cannot even be closed, as the untradable can
         self.whole_shares_only = set()
+        self.gets_splits = False  # paper positions keep their shares and their cost
+        self.can_cancel = True  # False: an order stays "pending_cancel"
         self.polls = 0  # how many looks at an order find it still unfilled
         self.orders = []
         self.held = defaultdict(Decimal)
@@ -66,12 +70,18 @@ class Book:
         self.held[symbol] = Decimal(str(qty))
         self.entry_prices[symbol] = self.market.price(symbol)
 
+    def apply_split(self, symbol, ratio):
+        """Give a position its split, on the day or late."""
+        if self.held[symbol]:
+            self.held[symbol] = round(self.held[symbol] * Decimal(str(ratio)), 9)
+            self.entry_prices[symbol] /= ratio
+
     def script(self, symbol, *steps):
         """Decide the fate of the next order in `symbol` that has none yet.
 
         It takes one step as it reaches an open market, and one after each look at it. A step is
         the share of it that is filled by then, or a status such as "rejected". What is still
-        open after the last step expires at the close.
+        open after the last step expires at the close, unless its status is in STUCK.
         """
         self._scripts[symbol].append(list(steps))
 
@@ -105,8 +115,10 @@ class Book:
     def _check(self, symbol, qty):
         require(not self.blocked, 403, "the account is blocked")
         require(symbol in self.market.closes, 422, f"asset {symbol} is unknown")
-        require(symbol not in self.untradable, 422, f"asset {symbol} is not tradable")
+        require(symbol not in self.inactive, 422, f"asset {symbol} is not active")
         held = self.held[symbol]
+        is_allowed = symbol not in self.untradable or held * qty < 0
+        require(is_allowed, 422, f"asset {symbol} is not tradable")
         waiting = sum(o.qty - o.filled for o in self.open_orders if o.symbol == symbol)
         require(waiting * qty >= 0, 403, "possible wash trade")
         if held * qty < 0:
@@ -150,7 +162,7 @@ class Book:
 
     def cancel(self, order):
         require(order.status not in FINAL, 422, f"the order is already {order.status}")
-        order.status = "canceled"
+        order.status = "canceled" if self.can_cancel else "pending_cancel"
 
     def move_to(self, time):
         """Move the clock. Orders meet every bell that is on the way."""
@@ -161,7 +173,8 @@ class Book:
                     for _ in range(len(order.steps)):
                         self.step(order)
                 for order in self.open_orders:
-                    order.status = "expired"
+                    if order.status not in STUCK:
+                        order.status = "expired"
             self._set_clock(bell)
             for order in self.open_orders:
                 self.step(order)
@@ -169,7 +182,6 @@ class Book:
 
     def _set_clock(self, time):
         for symbol, day, _, ratio in self.market.actions:
-            if self.held[symbol] and self.market.now < self.market.hours(day)[0] <= time:
-                self.held[symbol] = round(self.held[symbol] * Decimal(str(ratio)), 9)
-                self.entry_prices[symbol] /= ratio
+            if self.gets_splits and self.market.now < self.market.hours(day)[0] <= time:
+                self.apply_split(symbol, ratio)
         self.market.now = time

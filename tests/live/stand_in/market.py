@@ -27,6 +27,7 @@ class Market:
         self.quotes = {}
         self.early_closes = {}  # "2024-07-03": "13:00"
         self.page_size = 10_000
+        self.adjusts_bars = True  # False: the bars have not taken splits and dividends in yet
         self.has_sip = True  # False: not even the delayed SIP data of the free plan
 
     def set_prices(self, closes):
@@ -123,9 +124,12 @@ class Market:
         first = int(query.get("page_token", 0))
         stop = first + min(limit, self.page_size)
         bars = {}
+        ends = {s: new_york(self.closes[s].last_valid_index()) for s in {row[0] for row in rows}}
         for symbol, stamp, close in rows[first:stop]:
             bar = dict.fromkeys(("o", "h", "l", "vw"), close * 1.01) | {"c": close, "l": close}
             bar |= {"t": f"{stamp:%Y-%m-%dT%H:%M:%SZ}", "v": 1000, "n": 10}
+            if stamp > ends[symbol]:
+                bar |= dict.fromkeys(("o", "h", "vw"), close) | {"v": 0, "n": 0}
             bars.setdefault(symbol, []).append(bar)
         return {"bars": bars, "next_page_token": str(stop) if stop < len(rows) else None}
 
@@ -136,8 +140,12 @@ class Market:
             closes.loc[self.today :] *= 0.5
         for name, day, factor, ratio in self.actions:
             applies = adjustment == "all" or (adjustment == "split" and ratio != 1)
-            if applies and name == symbol and self.hours(day)[0] <= self.now:
+            if applies and self.adjusts_bars and name == symbol and self.hours(day)[0] <= self.now:
                 closes.loc[: day - DAY] *= factor
+        if len(closes) and closes.index[-1] == self.closes[symbol].last_valid_index():
+            # A symbol whose prices have ended goes on getting bars, flat and with no volume.
+            later = self.closes.loc[closes.index[-1] : self.today].index
+            closes = closes.reindex(closes.index.union(later)).ffill()
         return closes.tz_localize(NEW_YORK).tz_convert("UTC")
 
     def latest_trades(self, query):
