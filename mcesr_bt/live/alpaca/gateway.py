@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from mcesr_bt.data.selection import as_span
 from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.live.alpaca import orders, prices
 from mcesr_bt.live.alpaca.access import Keys, addresses
@@ -141,7 +142,7 @@ class Gateway:
     ) -> pd.DataFrame:
         """Closes in dollars from the date `start` to `last_finished_day()`, a column per symbol.
 
-        The index holds New York dates with no time zone, and a day without a bar is NaN. Closes
+        The index holds New York dates with no time zone, and a day without a trade is NaN. Closes
         are adjusted for splits and dividends, or with "split" for splits alone, so they change
         between calls and cannot size an order. A symbol with no bars at all raises `DataError`.
         """
@@ -174,7 +175,5 @@ class Gateway:
 
 
 def _midnight(day: dt.date | str) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(dt.date.fromisoformat(str(day)[:10]), tz=NEW_YORK)
-    except ValueError:
-        raise InputError(f"start must be a date such as 2024-01-31, not {day!r}.") from None
+    first, _ = as_span(str(day)[:10], None)
+    return pd.Timestamp(first, tz=NEW_YORK)

@@ -105,6 +105,8 @@ class Asset:
         As Alpaca spells it.
     tradable, shortable, fractionable
         What Alpaca allows. An asset that is hard to borrow does not count as shortable.
+    active
+        Whether it is still listed. A position in it can then be closed, even if it is not tradable.
 
     Examples
     --------
@@ -117,6 +119,7 @@ class Asset:
     tradable: bool
     shortable: bool
     fractionable: bool
+    active: bool = True
 
     @classmethod
     def read(cls, row: Mapping[str, Any]) -> Asset:
@@ -127,6 +130,7 @@ class Asset:
             tradable=row["tradable"] is True and row["status"] == "active",
             shortable=row["shortable"] is True and not hard,
             fractionable=row["fractionable"] is True,
+            active=row["status"] == "active",
         )
 
 
@@ -251,10 +255,14 @@ class Trade:
 
 
 def read_closes(bars: Any) -> pd.Series:
-    """One symbol's daily bars as closes, by New York date with no time zone."""
+    """One symbol's daily bars as closes, by New York date with no time zone.
+
+    A flat bar with no volume is NaN: a dead symbol goes on getting those.
+    """
     stamps = pd.to_datetime([bar["t"] for bar in bars], utc=True, format="ISO8601")
     days = stamps.tz_convert(NEW_YORK).tz_localize(None).normalize()
-    return pd.Series([_price(bar["c"]) for bar in bars], index=days, dtype=float)
+    closes = [math.nan if b.get("v") == 0 and b["h"] == b["l"] else _price(b["c"]) for b in bars]
+    return pd.Series(closes, index=days, dtype=float)
 
 
 def read_list(reply: Any) -> list[Any]:

@@ -53,7 +53,7 @@ class Snapshot:
     def objection(self, symbol: str, held: float, size: float) -> str | None:
         """Why the order should not be sent."""
         asset = self.asset(symbol)
-        if asset is None or not asset.tradable:
+        if asset is None or not (asset.tradable or (asset.active and held * size < 0)):
             return f"{symbol} is not tradable at Alpaca"
         if self.clock.is_open and symbol in self._untraded:
             return f"{symbol} has not traded today"
