@@ -122,7 +122,7 @@ class AlpacaBroker(QueueingBroker):
         self._settle = settle
         reconciliation.check_account(self._books, self.gateway.account())
         if self.p.capital and not self._books.is_open:  # it may not open in this run
-            snapshot = Snapshot(self.gateway, self._feeds)
+            snapshot = self._look()
             reconciliation.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital)
         self._prices = self._books.state.get("prices", {})
         self._dropped = {
@@ -192,7 +192,7 @@ class AlpacaBroker(QueueingBroker):
                 return True
             if self.p.dry_run or not clock.is_open:
                 return False
-            if (snapshot := Snapshot(self.gateway, self._feeds)).lacks_opening_prices:
+            if (snapshot := self._look()).lacks_opening_prices:
                 return False
             self._send_batch(snapshot)
         self._is_working = clock.is_open and not self.p.dry_run
@@ -207,7 +207,7 @@ class AlpacaBroker(QueueingBroker):
         return {n for n, goal in intent.goals.items() if not permitted(n, held[n], goal - held[n])}
 
     def _reconcile(self) -> Snapshot:
-        snapshot = Snapshot(self.gateway, self._feeds)
+        snapshot = self._look()
         books = self._books
         start = min(f.datetime.date(0) if len(f) else books.today for f in self._feeds.values())
         splits = Splits(self.gateway, self._feeds, books.state.get("marks", {}), start - 2 * WEEK)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
 import math
 from typing import Any
@@ -11,7 +12,7 @@ import backtrader as bt
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.account.orders import OrderRecord
-from mcesr_bt.live.alpaca.errors import OrderRefusedError
+from mcesr_bt.live.alpaca.errors import OrderRefusedError, RefusedError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Clock, Order
 from mcesr_bt.live.alpaca.rules import Snapshot, next_batch, session_of
@@ -113,9 +114,11 @@ class QueueingBroker(PaperBroker):
         for order, record in list(self._open.values()):
             is_sent = "sent" in record.details
             found = self.gateway.order(str(record.client_id)) if is_sent else None
-            if found and record.details.get("cancel") and not found.is_final:
-                found = self.gateway.cancel(found)
-            if found:
+            if found and not found.is_final and record.details["session"] < str(clock.now.date()):
+                self._give_up(order, record, found, clock)
+            elif found:
+                if record.details.get("cancel") and not (found.is_final or self.p.dry_run):
+                    found = self.gateway.cancel(found)
                 self._book(order, record, found, clock)
             elif record.details["session"] < session_of(clock):
                 # Its size is out of date, and a split may have come between.
@@ -124,6 +127,23 @@ class QueueingBroker(PaperBroker):
                 self._send(order, record, clock)
             self._commit()
         return not any("sent" in record.details for _, record in self._open.values())
+
+    def _give_up(self, order: Any, record: OrderRecord, real: Order, clock: Clock) -> None:
+        """End an order that has outlived its trading day. It would hold up all others for good."""
+        was = f"still {real.status} at Alpaca after {record.details['session']}"
+        if not self.p.dry_run:
+            with contextlib.suppress(RefusedError):
+                real = self.gateway.cancel(real)
+        self._book(order, record, real, clock)
+        fate = f"It is now {real.status}."
+        if order.alive():
+            self._end(order, order.Expired, was)
+            self._books.state.setdefault("given_up", []).append(record.client_id)
+            fate = "It has not been canceled, so it is given up. Later fills count as by hand."
+        self._books.note("stuck", f"The {record} ({record.client_id}) was {was}. {fate}")
+
+    def _look(self) -> Snapshot:
+        return Snapshot(self.gateway, self._feeds, self._books.state.get("given_up", ()))
 
     def _send_batch(self, snapshot: Snapshot) -> None:
         orders = {record.id: order for order, record in self._open.values()}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.alpaca.gateway import Gateway
@@ -18,9 +18,12 @@ SHORT_RESERVE = 1.03
 
 
 class Snapshot:
-    """The market and the account at one moment. Prices are real ones, in dollars."""
+    """The market and the account at one moment. Prices are real ones, in dollars.
 
-    def __init__(self, gateway: Gateway, symbols: Iterable[str]) -> None:
+    The orders `given_up`, by client id, may be open for good, and stand in no other's way.
+    """
+
+    def __init__(self, gateway: Gateway, symbols: Iterable[str], given_up: Collection[str]) -> None:
         self.clock, self.account = gateway.clock(), gateway.account()
         self.positions = gateway.positions()
         trades = gateway.latest_prices(symbols)
@@ -29,7 +32,7 @@ class Snapshot:
         self.prices |= {s: p.price for s, p in self.positions.items() if s in trades and p.price}
         today = self.clock.now.date()
         self._untraded = {s for s, trade in trades.items() if trade.time.date() < today}
-        self._busy = {order.symbol for order in gateway.open_orders()}
+        self._busy = {o.symbol for o in gateway.open_orders() if o.client_id not in given_up}
         self.asset = functools.cache(gateway.asset)
 
     @property
