@@ -99,6 +99,7 @@ class Runner:
         if self._settings != self._books.settings:
             log.warning("The new settings could not be checked yet. Give them again.")
         self._broker.finish()
+        self._books.end_trial()
         self._books.commit()
         return Statement.of(self._store)
 
@@ -127,6 +128,7 @@ class Runner:
             raise
         given = {"assets": list(feeds), "broker": broker.name, **own, **(broker.p.remember or {})}
         self._settings = settings_of(strategy) | json_data(given)
+        books.is_on_trial = books.is_open and self._settings != books.settings
         for stream in streams:
             stream.traded_through = books.state.get("traded_through", 0.0)
             stream.tell = books.note_of_prices
@@ -137,7 +139,7 @@ class Runner:
                 engine.restore(books.state["engine"])
             if books.is_open:
                 engine.handle(Resumed(books.opened.toordinal(), books.told))
-            if books.is_open and self._settings != books.settings:
+            if books.is_on_trial:
                 engine.handle(SettingsChanged())
             if self._tell_engine() and books.is_open:
                 books.state["engine"] = engine.snapshot()
@@ -195,3 +197,4 @@ class Runner:
     def _enter_settings(self) -> None:
         if self._broker.is_reconciled():
             self._books.enter_settings(self._settings)
+            self._books.end_trial()

@@ -20,7 +20,11 @@ from mcesr_bt.trading.params import PARAMS, defaults
 
 
 class Books:
-    """News is given only once its entry is committed."""
+    """News is given only once its entry is committed.
+
+    While `is_on_trial`, the run's new settings may yet be refused. Nothing is then committed, and
+    no new order may be sent.
+    """
 
     def __init__(self, store: AccountStore, announce: Callable[[str], Any]) -> None:
         self.store, self._announce = store, announce
@@ -30,7 +34,9 @@ class Books:
         self.today = dt.date.today()  # the date that notes get
         self.event_log = EventLog("")  # the strategy's, which is entered as it grows
         self._last_order = len(store.rows("orders"))
+        self.is_on_trial = False
         self._news: list[str] = []
+        self._notes: list[tuple[int, str]] = []  # made on trial
         self._decisions_entered = self._events_entered = 0
 
     @property
@@ -44,7 +50,7 @@ class Books:
 
     def commit(self) -> None:
         self.enter_event_log()
-        if not self.store.has_writes:
+        if self.is_on_trial or not self.store.has_writes:
             return
         self.store.write_mapping("state", self.state)
         self.store.commit()
@@ -54,7 +60,15 @@ class Books:
 
     def note(self, kind: str, message: str, level: int = logging.WARNING) -> None:
         self.store.write("events", date=str(self.today), kind=kind, message=message)
-        log.log(level, "%s", message)
+        if self.is_on_trial and kind != "prices":
+            self._notes.append((level, message))
+        else:
+            log.log(level, "%s", message)
+
+    def end_trial(self) -> None:
+        notes, self._notes, self.is_on_trial = self._notes, [], False
+        for level, message in notes:
+            log.log(level, "%s", message)
 
     def note_of_prices(self, level: int, message: str) -> None:
         """Pass on a remark of the price source, unless an earlier run has."""

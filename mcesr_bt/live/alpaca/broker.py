@@ -192,6 +192,8 @@ class AlpacaBroker(QueueingBroker):
                 return True
             if self.p.dry_run or not clock.is_open:
                 return False
+            if self._books.is_on_trial:  # an order must be committed before it is sent
+                break
             if (snapshot := self._look()).lacks_opening_prices:
                 return False
             self._send_batch(snapshot)
