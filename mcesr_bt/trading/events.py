@@ -82,10 +82,24 @@ class GapFilled(NamedTuple):
 
 
 class Quotes(NamedTuple):
-    """Real prices to size on instead of adjusted closes, and those behind the current goals."""
+    """Real prices to size on instead of adjusted closes, and those behind the current goals.
+
+    The assets `held_back` get no orders until the next quotes, and keep their goals.
+    """
 
     prices: Mapping[str, float]
     sized_at: Mapping[str, float]
+    held_back: Collection[str] = ()
+
+
+class Displaced(NamedTuple):
+    """The holdings lack these `amounts` of money, and the account has grown by `scale`.
+
+    No trade did that, so they are traded back to their weights.
+    """
+
+    amounts: Mapping[str, float]
+    scale: float
 
 
 class Restated(NamedTuple):
@@ -96,5 +110,5 @@ class Restated(NamedTuple):
 
 Event = (
     Resumed | SettingsChanged | OrderResumed | OrdersEnded | Split | SharesFound | Settled
-    | GapFilled | Quotes | Restated
+    | GapFilled | Quotes | Displaced | Restated
 )  # fmt: skip

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.events import (
+    Displaced,
     Event,
     GapFilled,
     OrderResumed,
@@ -64,6 +66,7 @@ class Executor:
         self.exits: set[int] = set()  # silent assets, to be sold on their next bar
         self.refusals: Counter[int] = Counter()
         self._silent: Mask = np.zeros(len(market.names), dtype=bool)
+        self._held_back: set[int] = set()
         self._is_first_round = False
         # Those that have been members. A holding in any other feed is the user's own affair.
         self.managed: Mask = self._silent.copy()
@@ -119,7 +122,7 @@ class Executor:
         """Replace whatever is under way with these shares of the value that can be traded."""
         value, share_values = self._free_value(), self._account.share_values()
         left = sum(abs(self._to_go(asset)) * share_values[asset] for asset in self.goals)
-        if left > ROUNDING * value > 0:
+        if left > ROUNDING * value > 0 and not self._is_first_round:
             message = f"Trades of {left / value:.1%} of the value had not filled by this decision."
             self._log.note("unfilled", self._market.today, message)
         self.orders.cancel()
@@ -244,13 +247,25 @@ class Executor:
                     self.plan = None  # it counted on the holding
             case GapFilled(name):
                 self.exits.remove(places[name])
-            case Quotes(prices, sized_at):
+            case Displaced(amounts, scale):
+                self._trade_back(amounts, scale)
+            case Quotes(prices, sized_at, held_back):
+                self._held_back = {places[name] for name in held_back}
                 for asset, goal in goals.items():
                     name = self._market.names[asset]
                     factor = sized_at.get(name, prices[name]) / prices[name]
                     if abs(factor - 1) > RESIZE:  # split or not, the goal keeps its money's worth
                         goals[asset] = goal * factor if goal % 1 else float(round(goal * factor))
                 self.plan = None  # it would take a split or a deposit for a price gap
+
+    def _trade_back(self, amounts: Mapping[str, float], scale: float) -> None:
+        sizes, share_values = self._account.sizes(), self._account.share_values()
+        for asset in np.flatnonzero(~self._untouchable()).tolist():
+            amount = amounts.get(self._market.names[asset], 0.0)
+            if amount or scale != 1:
+                due = self.goals.get(asset, sizes[asset] + amount / share_values[asset])
+                self.goals[asset] = float(self._sizer.rounded(round(due * scale, 9), asset))
+                self._is_first_round = True
 
     def _release(self, asset: int) -> None:
         """Send nothing more for this asset, and let no correction bring it back."""
@@ -309,7 +324,7 @@ class Executor:
             is_dust = abs(goal - held) <= 1e-9 * abs(goal)
             if is_dust or (goal and not self._sizer.is_worth_its_fee(asset, goal - held)):
                 del self.goals[asset]
-            elif fresh[asset] or mid_bar[asset]:
+            elif (fresh[asset] or mid_bar[asset]) and asset not in self._held_back:
                 # A filler caps each order, so an asset gets one at a time.
                 ready += legs_between(asset, held, goal)[: 1 if account.has_filler else 2]
             else:

@@ -101,6 +101,7 @@ def test_a_dry_run_sends_and_writes_nothing(stand_in, trade, path):
 
 
 def test_a_sale_that_fills_in_part_is_finished_next_day_across_a_split(stand_in, trade, caplog):
+    stand_in.book.gets_splits = True
     stand_in.book.cash = 0.0
     stand_in.book.hold("BBB", 2000)
     stand_in.book.script("BBB", 0.4)
@@ -116,15 +117,15 @@ def test_a_sale_that_fills_in_part_is_finished_next_day_across_a_split(stand_in,
     assert got.paid_in.abs().max() == 0
 
 
-@pytest.mark.parametrize("trouble", ["rejected", "untradable", "halted", "busy"])
+@pytest.mark.parametrize("trouble", ["rejected", "inactive", "halted", "busy"])
 def test_buys_are_cut_to_the_cash_when_a_sale_fails(stand_in, trade, gateway, trouble):
     book = stand_in.book
     book.cash, book.multiplier = 20_000.0, 4
     book.hold("BBB", 1600)
     if trouble == "rejected":
         book.script("BBB", "rejected")
-    elif trouble == "untradable":
-        book.untradable.add("BBB")
+    elif trouble == "inactive":
+        book.inactive.add("BBB")
     elif trouble == "halted":
         stand_in.market.closes.loc["2024-04-10", "BBB"] = None
     else:
@@ -133,6 +134,35 @@ def test_buys_are_cut_to_the_cash_when_a_sale_fails(stand_in, trade, gateway, tr
     got = trade()
     assert book.positions == {"BBB": 1600, "AAA": 200}
     assert any("BBB" in message for message in messages(got, "refused"))
+
+
+def test_a_closing_only_asset_is_sold_but_not_bought(stand_in, trade):
+    stand_in.book.untradable = {"AAA", "BBB"}
+    stand_in.book.hold("BBB", 100)
+    trade(0.5, 0)
+    assert sent(stand_in) == [("BBB", -100)]
+
+
+@pytest.mark.parametrize(("can_cancel", "fate"), [(True, "now canceled"), (False, "given up")])
+def test_an_order_that_never_ends_is_left_behind(stand_in, trade, can_cancel, fate):
+    stand_in.book.can_cancel = can_cancel
+    stand_in.book.script("AAA", 0.2, "done_for_day")
+    stand_in.market.quotes = {"AAA": 100.0, "BBB": 50.0}
+    stand_in.book.multiplier = 2  # the stuck order keeps its buying power
+    trade(broker={"patience": 0})
+    stand_in.move_to("2024-04-11 11:00")
+    got = trade()
+    assert got.positions == stand_in.book.positions == {"AAA": 500, "BBB": 1000}
+    (message,) = messages(got, "stuck")
+    assert "buy 500 AAA" in message and fate in message and not got.open_orders
+
+
+def test_a_held_asset_that_has_died_is_left_out(stand_in, trade):
+    stand_in.book.hold("CCC", 10)
+    stand_in.market.closes.loc["2024-03-15":, "CCC"] = None
+    got = trade(symbols=["AAA", "BBB", "CCC"])
+    assert "CCC" in got.decisions[max(got.decisions)]["left_out"]
+    assert got.positions == {"AAA": 500, "BBB": 1000, "CCC": 10}
 
 
 def test_an_unshortable_asset_is_not_sent_and_nothing_is_borrowed(stand_in, trade):
@@ -213,6 +243,7 @@ def test_more_capital_than_there_is_is_refused(stand_in, trade):
 
 @pytest.mark.parametrize("capital", [None, 50_000])
 def test_splits_deposits_and_others_trades_are_no_gain(stand_in, trade, gateway, capital):
+    stand_in.book.gets_splits = True
     opening = trade(broker={"capital": capital})
     stand_in.market.split("AAA", "2024-04-11", 2)
     stand_in.market.quotes = {"AAA": 50.0, "BBB": 50.0}

@@ -68,6 +68,14 @@ def test_closes_are_adjusted_and_latest_prices_real(stand_in, gateway, closes):
     assert gateway.latest_prices(["AAA"]) == {"AAA": Trade(25.25, new_york("2024-04-11 16:00"))}
 
 
+def test_flat_bars_without_volume_are_no_prices_and_a_year_is_a_start(stand_in, gateway, closes):
+    closes.loc["2024-04-04":, "CCC"] = np.nan
+    stand_in.market.set_prices(closes)
+    query = {"symbols": "CCC", "timeframe": "1Day", "start": "2024-04-09"}
+    assert stand_in.market.bars(query)["bars"]["CCC"][0]["v"] == 0
+    assert_same(gateway.daily_closes(closes.columns, "2024"), closes["2024":"2024-04-09"])
+
+
 def test_a_symbol_without_prices_is_named(stand_in, gateway, closes):
     closes.loc[:"2024-04-09", "CCC"] = np.nan
     stand_in.market.set_prices(closes)

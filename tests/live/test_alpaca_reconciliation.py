@@ -6,7 +6,7 @@ import backtrader as bt
 import pandas as pd
 import pytest
 
-from mcesr_bt import DataError, InputError
+from mcesr_bt import InputError
 from mcesr_bt.live import AlpacaBroker, read_account
 from tests.live.accounts import cli, dump, messages, run
 
@@ -28,10 +28,10 @@ def path(tmp_path):
 def trade(stand_in, path):
     """Its first run buys 99 AAA and 198 BBB with all of the capital."""
 
-    def once(symbols=("AAA", "BBB"), capital=19_800, **options):
+    def once(symbols=("AAA", "BBB"), capital=19_800, params=None, **options):
         broker = AlpacaBroker(path, capital=capital, **options)
-        weights = dict.fromkeys(symbols, 0.5)
-        return run(broker, broker.prices(symbols), weights=weights, cash_buffer=0.0)
+        params = {"weights": dict.fromkeys(symbols, 0.5), "cash_buffer": 0.0} | (params or {})
+        return run(broker, broker.prices(symbols), **params)
 
     return once
 
@@ -52,6 +52,7 @@ def assert_no_gain(got, cash, paid_in):
     ids=["cash in lieu", "split and purchase", "stock dividend", "purchase"],
 )
 def test_a_split_is_told_from_a_trade(stand_in, trade, ratio, shares, cash, paid_in):
+    stand_in.book.gets_splits = True
     trade()
     stand_in.market.split("AAA", "2024-04-11", ratio)
     stand_in.move_to(NEXT_DAY)
@@ -67,39 +68,125 @@ def test_shares_sold_by_hand_earn_nothing_more(stand_in, trade):
     assert_no_gain(trade(), 0, -9900)
 
 
+def split(stand_in, ratio, day=11, time="11:00"):
+    stand_in.market.split("AAA", f"2024-04-{day}", ratio)
+    stand_in.move_to(f"2024-04-{day} {time}")
+
+
 @pytest.mark.parametrize(
-    ("ratio", "shares", "in_bars"),
-    [(1.05, 103.95, False), (1.5, 148, False), (4, 99, True)],
+    ("ratio", "shares", "cash", "shown"),
+    [
+        (4, 396, 0, "loss of 7,425.00"),
+        (1.5, 148, 100 / 3, "loss of 3,300.00"),
+        (0.1, 9, 900, "gain of 89,100.00"),
+    ],
 )
-def test_half_of_a_split_is_refused_until_it_is_settled(
-    stand_in, trade, path, ratio, shares, in_bars
+def test_a_split_that_alpaca_misses_is_traded_back(stand_in, trade, ratio, shares, cash, shown):
+    trade()
+    split(stand_in, ratio)
+    got = trade(settle={"AAA": None})  # which must add nothing
+    assert got.positions == stand_in.book.positions == {"AAA": shares, "BBB": 198}
+    assert shown in messages(got, "reconciled")[0]
+    assert_no_gain(got, cash, 0)
+    stand_in.book.apply_split("AAA", ratio)  # a day late
+    stand_in.move_to("2024-04-12 11:00")
+    got = trade()
+    assert got.positions == stand_in.book.positions == {"AAA": shares, "BBB": 198}
+    assert_no_gain(got, cash, 0)
+
+
+def test_a_second_split_an_evening_run_and_a_sale_of_everything(stand_in, trade):
+    trade()
+    split(stand_in, 2)
+    trade()
+    split(stand_in, 2, day=12, time="18:00")
+    assert_no_gain(trade(), 0, 0)
+    stand_in.market.closes.loc["2024-04-15":, "AAA"] = 27.5
+    stand_in.move_to("2024-04-15 11:00")
+    got = trade(params={"weights": {"AAA": 0, "BBB": 0}, "rebalance": "daily"})
+    assert got.positions == stand_in.book.positions == {}
+    assert (got.cash, got.growth.iloc[-1]) == pytest.approx((396 * 27.5 + 9900, 1.05))
+
+
+def test_with_no_spare_cash_the_weights_and_the_growth_stay(stand_in, trade):
+    stand_in.book.cash = 16_000.0
+    trade(capital=None)
+    split(stand_in, 4)
+    got = trade(capital=None)
+    assert got.positions == {"AAA": 200, "BBB": 100}
+    assert (got.value, got.growth.iloc[-1]) == pytest.approx((10_000, 1))
+    split(stand_in, 0.1, day=12)  # of Alpaca's gain of 45,000, only the 6,000 come back
+    trade(capital=None)
+    got = trade(capital=None)
+    assert got.positions == {"AAA": 32, "BBB": 160}
+    assert (got.value, got.growth.iloc[-1]) == pytest.approx((16_000, 1))
+
+
+def test_a_missed_split_is_told_from_a_purchase_by_hand(stand_in, trade, gateway):
+    trade()
+    split(stand_in, 4)
+    gateway.submit("by-hand", "AAA", 20)
+    got = trade()
+    assert got.positions["AAA"] == 416
+    assert_no_gain(got, 0, 500)
+
+
+def test_shares_bought_before_the_bars_had_the_split_are_not_split_again(stand_in, trade):
+    daily = {"rebalance": "daily"}
+    trade(params=daily)
+    stand_in.market.adjusts_bars = False
+    split(stand_in, 1.5)
+    assert trade(params=daily).positions == {"AAA": 123, "BBB": 165}
+    stand_in.market.adjusts_bars = True
+    stand_in.move_to("2024-04-12 11:00")
+    got = trade(params=daily)
+    assert (got.value, got.growth.iloc[-1]) == pytest.approx((19_800, 1))
+
+
+def test_a_real_crash_holds_back_one_asset_for_a_day_and_is_a_loss(stand_in, trade):
+    trade()
+    stand_in.market.closes.loc["2024-04-11":, "AAA"] = 40
+    stand_in.move_to(NEXT_DAY)
+    params = {"weights": {"AAA": 0, "BBB": 0.25}, "rebalance": "daily"}
+    got = trade(params=params, settle={"AAA": None})
+    assert got.positions == {"AAA": 99, "BBB": 99}
+    assert "AAA is held back" in messages(got, "held-back")[0]
+    stand_in.move_to("2024-04-12 11:00")
+    got = trade(params=params | {"rebalance": "once"})
+    assert (got.positions, got.value) == ({"BBB": 99}, 99 * 40 + 9900)
+
+
+@pytest.mark.parametrize(("gets_splits", "price"), [(False, 100), (True, None)])
+def test_a_settled_split_is_not_counted_again_when_the_bars_get_it(
+    stand_in, trade, gets_splits, price
 ):
     trade()
-    book, market = stand_in.book, stand_in.market
-    stand_in.move_to(NEXT_DAY)
-    if in_bars:
-        market.split("AAA", "2024-04-11", ratio)
-    else:
-        market.quotes["AAA"] = 100 / ratio
-    if shares != 99:
-        book.held["AAA"], book.entry_prices["AAA"] = Decimal(str(shares)), 100 / ratio
-    before = read_account(path)
-    with pytest.raises(DataError, match="--settle AAA"):
-        trade()
-    assert read_account(path).values.equals(before.values)
-    assert_no_gain(trade(settle={"AAA": None}), 0, shares * 100 / ratio - 9900)
+    stand_in.book.gets_splits, stand_in.market.adjusts_bars = gets_splits, False
+    split(stand_in, 4)
+    assert_no_gain(trade(settle={"AAA": price}), 0, 0)
+    stand_in.market.adjusts_bars = True
+    stand_in.move_to("2024-04-12 11:00")
+    got = trade(settle={"AAA": price})
+    assert got.positions == {"AAA": 396, "BBB": 198}
+    assert_no_gain(got, 0, 0)
 
 
-def test_a_split_that_reaches_the_price_first_is_never_a_gain(stand_in, trade):
+def test_a_price_that_lacks_the_split_of_the_bars_is_no_gain(stand_in, trade):
     trade()
-    stand_in.market.quotes["AAA"] = 1000
-    for now, paid_in in (("2024-04-10 12:00", 89_100), (NEXT_DAY, 0)):
-        if not paid_in:
-            stand_in.market.split("AAA", "2024-04-11", 0.1)
-        stand_in.move_to(now)
-        with pytest.raises(DataError, match="part of a split"):
-            trade()
-        assert_no_gain(trade(settle={"AAA": None}), 0, paid_in)
+    split(stand_in, 1.5)
+    stand_in.market.quotes["AAA"] = 100
+    got = trade()
+    assert messages(got, "held-back")
+    assert_no_gain(got, 0, 0)
+
+
+def test_a_run_that_the_strategy_refuses_books_no_capital(stand_in, trade, path, caplog):
+    trade()
+    stand_in.move_to("2024-04-15 11:00")
+    before = dump(path)
+    with pytest.raises(InputError, match="adds up to"):
+        trade(capital=30_000, params={"weights": {"AAA": 1, "BBB": 1}})
+    assert dump(path) == before and "managed cash" not in caplog.text
 
 
 def test_no_more_can_be_taken_out_than_there_is(stand_in, trade, path):

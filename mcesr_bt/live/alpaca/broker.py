@@ -21,11 +21,13 @@ from mcesr_bt.live.alpaca.dispatch import QueueingBroker, what_is_left
 from mcesr_bt.live.alpaca.errors import OrderUnknownError, UnavailableError
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.history import FIRST_DAY, DailyCloses
+from mcesr_bt.live.alpaca.holdings import Comparison
 from mcesr_bt.live.alpaca.prices import check_symbols
 from mcesr_bt.live.alpaca.rules import Snapshot
 from mcesr_bt.live.alpaca.splits import Splits
 from mcesr_bt.live.broker import PAPER
-from mcesr_bt.trading.events import Intent, OrdersEnded, Quotes
+from mcesr_bt.trading.engine import engine_of
+from mcesr_bt.trading.events import Displaced, Intent, OrdersEnded, Quotes
 from mcesr_bt.trading.params import check_values, defaults, described
 
 IDLE_PAUSES = 30  # of the gateway's backoff, between looks at a closed market
@@ -47,8 +49,8 @@ class AlpacaBroker(QueueingBroker):
     patience : default 120.0
         Seconds for which a run with `once` waits for its orders to fill.
     settle : default None
-        Holdings to count afresh, as {symbol: price}: the shares in the books go out at that
-        price, or with None at their last, and Alpaca's come in.
+        Holdings that are in doubt or gone, as {symbol: price}: what each share in the books is
+        worth. None keeps their value.
 
     Raises
     ------
@@ -92,13 +94,14 @@ class AlpacaBroker(QueueingBroker):
         self._dropped: dict[str, tuple[Any, float]] = {}  # held, until the next reconciling
         self._needs_reconciling = self._is_working = False
         self._next_look = self._deadline = 0.0
-        self._said = ""
+        self._said, self._told = "", set[str]()
 
     def start(self) -> None:
         super().start()
         self.cerebro.p.quicknotify = True  # or a fill would be told only with the next bar
 
     def stop(self) -> None:
+        self._tell_held_back()
         if self._open and not self.p.dry_run:
             records = [record for _, record in self._open.values()]
             log.warning("%s", what_is_left(records))
@@ -123,7 +126,7 @@ class AlpacaBroker(QueueingBroker):
         reconciliation.check_account(self._books, self.gateway.account())
         if self.p.capital and not self._books.is_open:  # it may not open in this run
             snapshot = self._look()
-            reconciliation.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital)
+            reconciliation.reconciled_cash(self._books, snapshot, 0.0, [], self.p.capital, {})
         self._prices = self._books.state.get("prices", {})
         self._dropped = {
             row["asset"]: (bt.Position(row["size"], row["cost"]), row["price"])
@@ -208,18 +211,19 @@ class AlpacaBroker(QueueingBroker):
         permitted = self._snapshot.permitted
         return {n for n, goal in intent.goals.items() if not permitted(n, held[n], goal - held[n])}
 
-    def _reconcile(self) -> Snapshot:
-        snapshot = self._look()
-        books = self._books
+    def _reconcile(self, is_deciding: bool = False) -> Snapshot:
+        snapshot, books, held = self._look(), self._books, self._holdings()
         start = min(f.datetime.date(0) if len(f) else books.today for f in self._feeds.values())
-        splits = Splits(self.gateway, self._feeds, books.state.get("marks", {}), start - 2 * WEEK)
-        changes = reconciliation.changes_of(self._holdings(), snapshot, splits, self._settle)
+        splits = Splits(self.gateway, self._feeds, books, start - 2 * WEEK)
+        mends = engine_of(self._strategy) is not None
+        may_trade = not mends or (is_deciding and not snapshot.lacks_opening_prices)
+        changes = Comparison(held, snapshot, splits, self._settle, may_trade).changes
         self.cash = reconciliation.reconciled_cash(
-            books, snapshot, self.cash, changes, self.p.capital
+            books, snapshot, self.cash, changes, self.p.capital, held, mends
         )
-        books.state |= {"marks": splits.marks, "prices": snapshot.prices}
+        books.state |= splits.state | {"prices": snapshot.prices}
         self._dropped, self._settle = {}, {}
-        for name in self._feeds:
+        for name in self._feeds.keys() - snapshot.held_back.keys():
             real = snapshot.positions.get(name)
             self._hold(name, *((real.qty, real.entry_price) if real else (0.0, 0.0)))
         self._snapshot, self._prices, self._needs_reconciling = snapshot, snapshot.prices, False
@@ -243,7 +247,7 @@ class AlpacaBroker(QueueingBroker):
             return False
         if any("sent" in record.details for _, record in self._open.values()):
             return False
-        snapshot = self._reconcile()
+        snapshot = self._reconcile(is_deciding=True)
         if must_wait and snapshot.lacks_opening_prices:
             self._say("Today's first prices are not all in, so trading is left until 09:50.")
             return False
@@ -255,10 +259,21 @@ class AlpacaBroker(QueueingBroker):
             self.startingcash = self._worth()
             self._books.enter_value(self._books.today, self._worth(), self.cash)
         if intent is not None:
-            self.events.append(Quotes(self._prices, self._books.state.get("sized_at", {})))
-            self._books.state["sized_at"] = self._prices
+            state = self._books.state
+            self.events.append(Quotes(self._prices, state.get("sized_at", {}), snapshot.held_back))
+            state["sized_at"] = self._prices
+            if mend := state.pop("mend", None):
+                self.events.append(Displaced(**mend))
         self._said = ""
+        self._tell_held_back()
         return True
+
+    def _tell_held_back(self) -> None:
+        for name, why in self._snapshot.held_back.items() if self._snapshot else ():
+            message = f"{name} is held back, at {self._prices[name]:,.6g} a share: {why}."
+            if message not in self._told:
+                self._told.add(message)
+                self._books.note("held-back", message)
 
     def _holdings(self) -> dict[str, tuple[Any, float]]:
         return super()._holdings() | self._dropped

@@ -153,7 +153,9 @@ class QueueingBroker(PaperBroker):
             order = orders[record.id]
             held, size = self.getposition(order.data).size, sizes.get(record.id, 0.0)
             overshoots = record.closes and abs(size) > abs(held) + 1e-9
-            if overshoots or bool(record.closes) != (held * record.size < 0):
+            if self._snapshot and record.asset in self._snapshot.held_back:
+                self._end(order, order.Rejected, f"{record.asset} is held back")
+            elif overshoots or bool(record.closes) != (held * record.size < 0):
                 self._end(order, order.Rejected, "the position is not what it was sized on")
             elif size * record.size <= 0:
                 self._end(order, order.Margin, "too little cash")

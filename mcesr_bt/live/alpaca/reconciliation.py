@@ -3,22 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.account.books import Books
-from mcesr_bt.live.alpaca.replies import Account, Position
+from mcesr_bt.live.alpaca.holdings import Change
+from mcesr_bt.live.alpaca.replies import Account
 from mcesr_bt.live.alpaca.rules import Snapshot
-from mcesr_bt.live.alpaca.splits import Splits
 from mcesr_bt.trading.valuation import market_value
-
-
-class Change(NamedTuple):
-    """A difference between a holding in the books and at Alpaca. Amounts are in dollars."""
-
-    message: str
-    paid_in: float = 0.0  # as shares
-    cash: float = 0.0  # in lieu of a fraction of a share
 
 
 def check_account(books: Books, account: Account) -> None:
@@ -33,77 +25,40 @@ def check_account(books: Books, account: Account) -> None:
         raise InputError("Alpaca has blocked this account from trading. See its dashboard.")
 
 
-def changes_of(
-    held: Mapping[str, tuple[Any, float]],
-    snapshot: Snapshot,
-    splits: Splits,
-    settle: Mapping[str, float | None],
-) -> list[Change]:
-    """`held` has the positions that the account's own fills have left, and their booked prices."""
-    changes = []
-    for symbol in dict.fromkeys([*held, *snapshot.prices]):
-        ours, booked = held.get(symbol, (None, 0.0))
-        size = ours.size if ours else 0.0
-        if symbol not in snapshot.prices:
-            worth = size * (booked if (stated := settle.get(symbol)) is None else stated)
-            message = (
-                f"{symbol} has left the assets, so its {size:,.10g} shares stay at Alpaca, and "
-                f"their {worth:,.2f} is taken out of the strategy. To keep that money in it, put "
-                f"{symbol} back and sell it first: --group out {symbol} 0 0."
-            )
-            changes.append(Change(message, -worth))
-            continue
-        real, price = snapshot.positions.get(symbol), snapshot.prices[symbol]
-        qty = real.qty if real else 0.0
-        if size and symbol in settle:
-            worth = size * (booked if (stated := settle[symbol]) is None else stated)
-            message = (
-                f"{size:,.10g} {symbol} are settled for {worth:,.2f}, and Alpaca's {qty:,.10g} "
-                f"count as {qty * price:,.2f} paid in."
-            )
-            changes.append(Change(message, qty * price - worth))
-            continue
-        factor = splits.factor(symbol, ours, booked, real) if size and real else 1.0
-        changes += _differences(symbol, size, booked, factor, real, price)
-    return changes
-
-
-def _differences(
-    symbol: str, size: float, booked: float, factor: float, real: Position | None, price: float
-) -> list[Change]:
-    qty, ours, changes = real.qty if real else 0.0, size * factor, []
-    kept = min(qty, ours, key=abs) if qty * ours > 0 else 0.0
-    if factor != 1:
-        fraction = ours - kept if abs(ours - kept) < 1 else 0.0
-        message = f"A split has made {ours:,.10g} {symbol} of {size:,.10g}."
-        changes.append(Change(message, cash=fraction * price))
-        ours -= fraction
-    if abs(qty - ours) >= 1e-8:
-        # When shares went is not known, so they earn nothing after they were last seen.
-        amount = (qty - kept) * price - (ours - kept) * booked / factor
-        message = (
-            f"Alpaca holds {qty:,.10g} {symbol}, not {ours:,.10g}. The difference counts as "
-            f"{abs(amount):,.2f} {'paid in' if amount > 0 else 'taken out'}."
-        )
-        changes.append(Change(message, amount))
-    return changes
-
-
 def reconciled_cash(
-    books: Books, snapshot: Snapshot, cash: float, changes: list[Change], capital: float | None
+    books: Books,
+    snapshot: Snapshot,
+    cash: float,
+    changes: list[Change],
+    capital: float | None,
+    held: Mapping[str, tuple[Any, float]],
+    mends: bool = True,
 ) -> float:
     """The managed cash beside Alpaca's positions. It books all that came from outside, or raises.
 
-    `cash` is what the account's own fills have left.
+    `cash` and `held` are what the account's own fills have left. A strategy that `mends` trades
+    back the shares that Alpaca's positions lack.
     """
     prices, free = snapshot.prices, snapshot.free_cash
-    invested = market_value(
-        (p.qty, prices[s]) for s, p in snapshot.positions.items() if s in prices
-    )
+    sizes = {s: p.qty for s, p in snapshot.positions.items() if s in prices}
+    sizes |= {symbol: held[symbol][0].size for symbol in snapshot.held_back}
+    invested = market_value((size, prices[symbol]) for symbol, size in sizes.items())
     before = books.state.get("capital") if books.is_open else None
     cash += sum(change.cash for change in changes)
+    # Cash that splits have brought Alpaca's balance, and money that they have cost the strategy.
+    aside = books.state.get("aside", 0.0) if capital is None else 0.0
+    short, flow = books.state.get("short", 0.0), 0.0
+    gaps = sorted((change for change in changes if change.lacking), key=lambda c: c.lacking)
+    changes = [change for change in changes if not change.lacking]
+    for gap in gaps:
+        spare = max(aside if capital is None else free - cash, 0.0)
+        out = max(gap.lacking - spare, 0.0) if gap.lacking > 0 else max(gap.lacking, -short)
+        out = out if mends else gap.lacking
+        cash, aside = cash + gap.lacking - out, aside - (gap.lacking - out)
+        short, flow = max(short + out, 0.0), flow - out
+        changes.append(Change(_gap_in_words(gap, out, mends), -out))
     if capital is None:
-        due = free
+        due = free - aside
     else:
         due = capital - invested if before is None else cash + (capital - before)
         if capital > (before or 0) and due > free + 0.01:
@@ -121,8 +76,36 @@ def reconciled_cash(
         books.state["paid_in"] += paid_in
         for change in changes:
             books.note("paid-in" if change.paid_in else "reconciled", change.message)
-    books.state["capital"] = capital
+    if gaps and mends:
+        value = due + invested
+        scale = value / (value - flow) if min(value, value - flow) > 0 else 1.0
+        mend = books.state.setdefault("mend", {"amounts": {}, "scale": 1.0})
+        for gap in gaps:
+            mend["amounts"][gap.symbol] = mend["amounts"].get(gap.symbol, 0.0) + gap.lacking
+        mend["scale"] *= scale
+    books.state |= {"capital": capital, "aside": aside if capital is None else 0.0, "short": short}
     return due
+
+
+def _gap_in_words(gap: Change, out: float, mends: bool) -> str:
+    words = (
+        f"{gap.message} Alpaca's own balance shows a {'loss' if gap.lacking > 0 else 'gain'} of "
+        f"{abs(gap.lacking):,.2f} for that, and the strategy has none."
+    )
+    if not mends:
+        return f"{words} The difference counts as {'taken out' if out > 0 else 'paid in'}."
+    if out > 0:
+        return (
+            f"{words} Alpaca has no spare cash for {out:,.2f} of it, so that counts as taken out, "
+            "and all holdings shrink to keep their weights."
+        )
+    if out < 0:
+        return f"{words} {-out:,.2f} is paid back in, and all holdings grow to keep their weights."
+    if gap.lacking > 0:
+        return f"{words} It trades the difference back, with the account's other cash."
+    return (
+        f"{words} It trades the difference back, and leaves the gain in the account's other cash."
+    )
 
 
 def _overdrawn(

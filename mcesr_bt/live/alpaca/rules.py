@@ -31,8 +31,9 @@ class Snapshot:
         # A position's own price is not delayed, and is of the same shares as its size.
         self.prices |= {s: p.price for s, p in self.positions.items() if s in trades and p.price}
         today = self.clock.now.date()
-        self._untraded = {s for s, trade in trades.items() if trade.time.date() < today}
+        self.untraded = {s for s, trade in trades.items() if trade.time.date() < today}
         self._busy = {o.symbol for o in gateway.open_orders() if o.client_id not in given_up}
+        self.held_back: dict[str, str] = {}  # why; their prices are of the shares in the books
         self.asset = functools.cache(gateway.asset)
 
     @property
@@ -43,7 +44,7 @@ class Snapshot:
 
     @property
     def lacks_opening_prices(self) -> bool:
-        return self.clock.is_open and bool(self._untraded) and self.clock.now.time() < PRICES_ARE_IN
+        return self.clock.is_open and bool(self.untraded) and self.clock.now.time() < PRICES_ARE_IN
 
     def permitted(self, symbol: str, held: float, size: float) -> float:
         """The nearest size that leaves no fraction which Alpaca forbids."""
@@ -55,10 +56,12 @@ class Snapshot:
 
     def objection(self, symbol: str, held: float, size: float) -> str | None:
         """Why the order should not be sent."""
+        if symbol in self.held_back:
+            return f"{symbol} is held back"
         asset = self.asset(symbol)
         if asset is None or not (asset.tradable or (asset.active and held * size < 0)):
             return f"{symbol} is not tradable at Alpaca"
-        if self.clock.is_open and symbol in self._untraded:
+        if self.clock.is_open and symbol in self.untraded:
             return f"{symbol} has not traded today"
         if symbol in self._busy:
             return f"another order for {symbol} is open at Alpaca"

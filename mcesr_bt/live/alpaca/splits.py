@@ -1,80 +1,142 @@
-"""Telling splits from trades, by how Alpaca has rewritten its split-adjusted closes."""
+"""Telling splits from trades, by how Alpaca has rewritten its split-adjusted closes.
+
+Its bars, prices and positions need not take a split in at the same moment, and paper positions
+mostly never do.
+"""
 
 from __future__ import annotations
 
 import datetime as dt
 import math
+import statistics
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
-from mcesr_bt.data.actions import IMPLAUSIBLE, SPLIT_SIZED, Adjustment, jump_size
-from mcesr_bt.errors import DataError
+from mcesr_bt.data.actions import IMPLAUSIBLE, SPLIT_SIZED, jump_size
+from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.alpaca.gateway import Gateway
 from mcesr_bt.live.alpaca.replies import Position
 
-MARKS = 5  # closes remembered per symbol, so that one correction is outvoted
+MARKS = 20  # closes remembered per symbol, so that bars which are adjusted late still tell
 ROUNDING = 0.002  # of adjusted closes
 
-Marks = dict[str, dict[str, float]]  # by symbol and date
+
+class Count(NamedTuple):
+    """What splits have made of a holding. Sizes are in today's shares."""
+
+    due: float  # to the strategy
+    given: float  # by Alpaca, before any trade by hand
+    booked: float  # the last run's price
+    factor: float = 1.0
+
+
+class Doubt(NamedTuple):
+    """Why a holding cannot be counted yet."""
+
+    facts: str
+    price: float  # the best guess at what each share in the books is worth
+    is_lasting: bool = False  # the next close need not end it
 
 
 class Splits:
-    """The splits since `old` was taken. `marks` are the ones to keep for the next time."""
+    """The splits since the last run. `state` is what to keep for the next one.
+
+    It has, by symbol: "marks", the latest closes by date; "unsplit", the factor and the shares
+    that Alpaca's position has missed; "settled", the day on which the user had it counted; and
+    "put_off", the last real price of a holding that is held back. The last run's is `booked`.
+    """
 
     def __init__(
-        self, gateway: Gateway, symbols: Iterable[str], old: Marks, start: dt.date
+        self, gateway: Gateway, symbols: Iterable[str], books: Books, start: dt.date
     ) -> None:
+        self._store = books.store
+        self.state = {key: {**books.state.get(key, {})} for key in ("unsplit", "settled")}
+        self.state["put_off"], self.booked = {}, books.state.get("put_off", {})
+        self._old: dict[str, dict[str, float]] = books.state.get("marks", {})
         names = list(symbols)
-        first = min([str(start), *(day for name in names for day in old.get(name, ()))])
+        first = min([str(start), *(day for name in names for day in self._old.get(name, ()))])
         table = gateway.daily_closes(names, first, adjustment="split")
-        self._old = old
-        self.marks: Marks = {}
-        self._factors: dict[str, float] = {}
-        for name in names:
-            closes = {f"{day:%Y-%m-%d}": close for day, close in table[name].dropna().items()}
-            ratios = {d: was / closes[d] for d, was in old.get(name, {}).items() if d in closes}
-            self._factors[name] = Adjustment(ratios, {}).typical
-            self.marks[name] = dict(list(closes.items())[-MARKS:])
+        self._closes = {
+            name: {f"{day:%Y-%m-%d}": close for day, close in table[name].dropna().items()}
+            for name in names
+        }
+        self.state["marks"] = {n: dict([*c.items()][-MARKS:]) for n, c in self._closes.items()}
 
-    def factor(self, symbol: str, ours: Any, booked: float, real: Position) -> float:
-        """New shares for each of `ours`, last priced at `booked`. It raises if in doubt.
+    def put_off(self, symbol: str, booked: float) -> None:
+        """Have the next run find the same split again, from the same `booked` price."""
+        self.state["put_off"][symbol] = booked
+        self.state["marks"][symbol] = self._old.get(symbol) or self.state["marks"][symbol]
 
-        Alpaca's bars, positions and prices need not take a split in at the same moment.
-        """
-        factor, price = self._factors[symbol], real.price or booked
-        counted = real.qty / ours.size
+    def remember(self, symbol: str, count: Count, size: float) -> None:
+        """Note what Alpaca's position lacks, as it may get it days later."""
+        factor, shares = self.state["unsplit"].pop(symbol, (1.0, 0.0))
+        if count.given == size and (count.due != size or factor != 1):
+            self.state["unsplit"][symbol] = factor * count.factor, shares + count.due - size
+        elif count.given == count.due and factor != 1:
+            self.state["unsplit"][symbol] = factor, shares
+
+    def count(
+        self, symbol: str, ours: Any, booked: float, real: Position, price: float
+    ) -> Count | Doubt:
+        """Of the position `ours`, last priced at `booked`, which is `real` at Alpaca."""
+        factor, traded, is_booked_new = self._split(symbol, booked)
+        size, counted = ours.size, real.qty / ours.size
         if factor != 1 and math.isclose(counted, factor, rel_tol=ROUNDING):
-            factor = counted
-        move, close = math.log(price * factor / booked), _last(self.marks[symbol])
-        has_jumped = jump_size(price * factor, booked) > SPLIT_SIZED
-        if has_jumped and jump_size(price, close) > IMPLAUSIBLE:
-            raise _doubt(symbol, f"its price is {price:,.6g}, and its last close {close:,.6g}")
-        if factor != 1 and has_jumped and jump_size(booked, _last(self._old[symbol])) > IMPLAUSIBLE:
-            raise _doubt(symbol, f"the last run's price of {booked:,.6g} may have had it already")
-        is_rounded = factor != 1 and abs(real.qty - ours.size * factor) < 1
-        if counted > 0 and counted != factor and not is_rounded:
-            surplus = math.log(counted / factor)
-            cancels_out = has_jumped and abs(move + surplus) < abs(move) / 3
-            # A trade would have changed what the shares cost in all.
-            cost, our_cost = real.qty * real.entry_price, ours.size * ours.price
-            is_untraded = abs(surplus) > ROUNDING and math.isclose(cost, our_cost, rel_tol=1e-4)
-            if cancels_out or is_untraded:
-                raise _doubt(
-                    symbol,
-                    f"it holds {real.qty:,.10g} shares, where its bars imply "
-                    f"{ours.size * factor:,.10g}",
-                )
-        return factor
+            factor, traded = counted, 0.0
+        due = real.qty if factor == counted != 1 else traded + (size - traded) * factor
+        last = booked if is_booked_new else booked / factor
+        close = _last(self._closes[symbol]) or last
+        has_jumped = jump_size(price, last) > SPLIT_SIZED
+        is_off = jump_size(price, close) > IMPLAUSIBLE or _fits(price, close * factor, close)
+        # Where the count and the price have moved against each other, Alpaca's worth is right.
+        is_better = counted > 0 and jump_size(price * counted, booked) < jump_size(price, booked)
+        guess = price * counted if is_better else booked
+        if has_jumped and is_off:
+            facts = f"its price is {price:,.6g}, and its last close {close:,.6g}"
+            return Doubt(facts, guess, is_lasting=counted != 1)
+
+        def misfit(given: float) -> tuple[bool, float]:
+            """A split leaves what the shares cost in all, and a trade changes it."""
+            if abs(real.qty) >= abs(given):
+                expected = our_cost + (real.qty - given) * price
+            else:
+                expected = our_cost * real.qty / given
+            return abs(real.qty - given) > 1e-8, abs(expected - cost)
+
+        cost, our_cost = real.qty * real.entry_price, size * ours.price
+        late, lacking = self.state["unsplit"].get(symbol, (1.0, 0.0))
+        counts = (size, due, size * factor, size * late, due * late, size + lacking)
+        given = min(counts, key=misfit)
+        is_rounded = given != size and abs(real.qty - given) < 1
+        if counted > 0 and not (is_rounded or math.isclose(real.qty, given, rel_tol=ROUNDING)):
+            rest = jump_size(price * abs(real.qty / (given or size)), last)
+            cancels_out = has_jumped and rest**3 < jump_size(price, last)
+            if cancels_out or math.isclose(cost, our_cost, rel_tol=1e-4):
+                facts = f"Alpaca holds {real.qty:,.10g} shares, where its bars imply {due:,.10g}"
+                return Doubt(facts, guess, is_lasting=True)
+        return Count(due, given, last, factor)
+
+    def _split(self, symbol: str, booked: float) -> tuple[float, float, bool]:
+        """The factor, the shares traded since the split, and whether `booked` is from after it."""
+        old, closes = self._old.get(symbol, {}), self._closes[symbol]
+        ratios = {day: was / closes[day] for day, was in sorted(old.items()) if day in closes}
+        # The oldest are surest to predate the split, and three outvote one correction.
+        factor = float(f"{statistics.median_low([*ratios.values()][:3] or [1.0]):.13g}")
+        if jump_size(factor, 1) < 1 + ROUNDING:
+            return 1.0, 0.0, False
+        eve = max(day for day, r in ratios.items() if jump_size(r, factor) <= jump_size(r, 1))
+        if eve == max(ratios) and not _fits(booked, closes[eve], old[eve]):
+            return factor, 0.0, False
+        if self.state["settled"].get(symbol, "") > eve:
+            return 1.0, 0.0, False
+        fills = self._store.rows("fills", "asset = ? AND date > ?", symbol, eve)
+        return factor, sum(fill["size"] for fill in fills), True
 
 
-def _last(closes: dict[str, float]) -> float:
-    return closes[max(closes)]
+def _fits(price: float, near: float, far: float) -> bool:
+    """Whether the price belongs with `near`, if that is a split away from `far`."""
+    return jump_size(near, far) > SPLIT_SIZED and jump_size(price, near) < jump_size(price, far)
 
 
-def _doubt(symbol: str, facts: str) -> DataError:
-    return DataError(
-        f"Alpaca may have taken in only part of a split of {symbol}: {facts}. Nothing was traded. "
-        f"Run again after the next close. If it lasts, add --settle {symbol} (settle=) once, to "
-        f"count the holding afresh with no gain or loss, or --settle {symbol}=PRICE to say what "
-        "each of the old shares is worth now."
-    )
+def _last(closes: dict[str, float]) -> float | None:
+    return closes[max(closes)] if closes else None
