@@ -19,7 +19,7 @@ from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_benc
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import BROKERS
 
-STALE = 3  # the exit status
+STALE, MISSED = 3, 4  # exit statuses
 BROKER_FLAGS = {name: param for _, own in BROKERS.values() for name, param in own.items()}
 SPANS = {"start": "from", "end": "to"}  # fields of a source, and their flags
 FACTS = {"source", "assets", "broker", "fill_used", "holdings", "benchmark_name"}  # not flags
@@ -39,7 +39,7 @@ RUN_SETTINGS = ("strategy", "broker", "max_age", "wait")
 @click.option("--wait", type=float, metavar="SECONDS", help="For an asset's late price. [60]")
 @click.option("--poll", type=float, metavar="SECONDS", help="Between readings. [files 2, else 60]")
 @names("--forget", help="Return these remembered settings to their defaults.")
-@names("--settle", help="Close these holdings at their last price, or as NAME=PRICE.")
+@names("--settle", help="Value holdings that are gone or in doubt: as last, or NAME=PRICE.")
 @strategy_params(BROKER_FLAGS)
 @price_input
 @json_flag
@@ -61,7 +61,8 @@ def live(
     """Trade a paper account: a local one, or Alpaca's.
 
     FILE is a price file that grows, or a folder of them. The account remembers its settings, so
-    later runs need only --account. The exit status is 3 if the prices are stale.
+    later runs need only --account. The exit status is 3 if the prices are stale, and 4 if a
+    rebalance is three weekdays overdue.
     """
     once = once or dry_run or replay or as_of is not None
     with _stopped_by_signals(is_failure=once):
@@ -118,6 +119,8 @@ def live(
             print_json(broker.statement.as_dict())
         if feeds[0].stale:
             raise click.exceptions.Exit(STALE)
+        if broker.missed:
+            raise click.exceptions.Exit(MISSED)
 
 
 def _name_and_price(text: str) -> tuple[str, float | None]:

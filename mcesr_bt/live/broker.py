@@ -48,6 +48,7 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     name: str  # in `live.BROKERS`
     is_simulated: bool  # the shares exist only in the account file, and are valued by the feeds
     statement: Statement  # the account as the last run left it, even a dry one
+    missed: str | None = None  # what the last run left undone, if a rebalance is days overdue
 
     def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
         super().__init__()
@@ -66,6 +67,7 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
         self.startingcash, self.cash = values[0], values[-1]
         self.gate, self.events = Gate(is_open=False), list[Event]()
         self._open: dict[int, tuple[Any, OrderRecord]] = {}
+        self.missed = None
         self._runner = Runner(self, self._path)
 
     def next(self) -> None:

@@ -12,6 +12,7 @@ from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.settings import settings_of
 from mcesr_bt.live.account.statement import Statement
 from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.live.overdue import overdue
 from mcesr_bt.live.resuming import check_can_resume, check_run, checked_prices, filled_gaps
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.events import Intent, Resumed, SettingsChanged
@@ -34,6 +35,7 @@ class Runner:
         self._broker, self._path = broker, path
         self._store: AccountStore | None = None
         self._stamps: list[float] = []
+        self._is_live, self._warned = False, ""
         self._steps = self._run()
         self._heartbeat = Heartbeat(self.step)
         broker.cerebro.addstore(self._heartbeat)
@@ -82,6 +84,8 @@ class Runner:
             if self._tell_engine():
                 self._enter_state()
                 books.commit()
+            if (is_new or may_trade) and not any(stream.is_busy() for stream in self._streams):
+                self._watch_backlog(may_warn=is_live and not any(s.once for s in self._streams))
             yield
             is_new = self._take_bar(last_booked)
 
@@ -98,6 +102,7 @@ class Runner:
         self._enter_settings()
         if self._settings != self._books.settings:
             log.warning("The new settings could not be checked yet. Give them again.")
+        self._watch_backlog(may_warn=True)
         self._broker.finish()
         self._books.end_trial()
         self._books.commit()
@@ -168,11 +173,20 @@ class Runner:
         if self._tell_engine() and not is_prepared:
             self._enter_state()
         if is_prepared:
+            self._watch_backlog(may_warn=False)  # the last decision's end, before the next begins
             if (intent := self._intent()) and books.is_open:
                 broker.events += filled_gaps(intent, books, self._streams)
                 self._tell_engine()
             books.state["traded_through"] = self._now
         return is_prepared
+
+    def _watch_backlog(self, may_warn: bool) -> None:
+        if self._engine is None or not self._stamps or not (self._is_live or self._books.is_open):
+            return
+        self._broker.missed = missed = overdue(self._books, self._engine.backlog())
+        if missed and may_warn and missed != self._warned:
+            log.warning("%s", missed)
+            self._warned = missed
 
     def _intent(self) -> Intent | None:
         return None if self._engine is None else self._engine.intent()

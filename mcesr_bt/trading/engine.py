@@ -13,7 +13,16 @@ from mcesr_bt.errors import InputError, McesrError, check_choice, listing
 from mcesr_bt.trading.account import Account, settings_of
 from mcesr_bt.trading.decider import Decider, Decision
 from mcesr_bt.trading.event_log import EventLog
-from mcesr_bt.trading.events import Event, Gate, Intent, Quotes, Restated, Resumed, SettingsChanged
+from mcesr_bt.trading.events import (
+    Backlog,
+    Event,
+    Gate,
+    Intent,
+    Quotes,
+    Restated,
+    Resumed,
+    SettingsChanged,
+)
 from mcesr_bt.trading.executor import Executor
 from mcesr_bt.trading.market import Market
 from mcesr_bt.trading.rates import Rates
@@ -130,6 +139,10 @@ class Engine:
         work, is_due = self.executor.snapshot(), self.schedule.is_due(self.market.today)
         orders = {order.ref for _, order in self.executor.orders.open}
         return Intent(is_due, work["goals"], work["exits"], self.window.carry, orders)
+
+    def backlog(self) -> Backlog:
+        is_due = self._is_waiting or self.schedule.is_due(self.market.today)
+        return Backlog(self.window.has_begun and is_due, self.executor.backlog())
 
     def snapshot(self) -> dict[str, Any]:
         """What must outlast a restart, as JSON data. Paper accounts store it."""

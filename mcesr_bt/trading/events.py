@@ -29,6 +29,13 @@ class Intent(NamedTuple):
     orders: set[int]  # the refs of its own open orders, as against the user's
 
 
+class Backlog(NamedTuple):
+    """What the engine should have done by now."""
+
+    is_due: bool  # a decision
+    trades: dict[str, float]  # of the last one that are not made, in shares of the value
+
+
 class Resumed(NamedTuple):
     """The account is older than this run. Odd prices since `opened` matter, unless reported."""
 

@@ -65,6 +65,7 @@ class Executor:
         self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
         self.exits: set[int] = set()  # silent assets, to be sold on their next bar
         self.refusals: Counter[int] = Counter()
+        self._given_up: dict[str, float] = {}  # trades by name, in shares of the value
         self._silent: Mask = np.zeros(len(market.names), dtype=bool)
         self._held_back: set[int] = set()
         self._is_first_round = False
@@ -127,6 +128,7 @@ class Executor:
             self._log.note("unfilled", self._market.today, message)
         self.orders.cancel()
         self.refusals.clear()
+        self._given_up = {}
         shares = self._sizer.shares(weights, value)
         lost = np.abs(shares - self._sizer.rounded(shares)) @ share_values
         if lost > ROUNDING * value:
@@ -183,6 +185,13 @@ class Executor:
         if not self.goals:
             self.plan = None
 
+    def backlog(self) -> dict[str, float]:
+        """The trades that are late, in shares of the value. A simulated order takes a bar."""
+        is_prompt = not self._account.is_simulated
+        late = [asset for asset in self.goals if is_prompt or self.refusals[asset]]
+        trades = {self._market.names[asset]: self._weight_to_go(asset) for asset in late}
+        return {name: share for name, share in (self._given_up | trades).items() if share}
+
     def snapshot(self) -> dict[str, Any]:
         """The work under way, as JSON data by asset name."""
         names, plan = self._market.names, self.plan
@@ -195,6 +204,7 @@ class Executor:
                 names[a]: w for a, w in enumerate(self._anchors.tolist()) if np.isfinite(w)
             },
             "refusals": {names[asset]: count for asset, count in self.refusals.items()},
+            "given_up": dict(self._given_up),
             "plan": plan
             and {
                 "shares": dict(zip(names, plan.shares.tolist(), strict=True)),
@@ -212,6 +222,7 @@ class Executor:
         self.managed = np.isin(names, state.get("managed", names))
         self._anchors = np.array([state.get("anchors", {}).get(name, np.nan) for name in names])
         self.refusals.update({places[n]: k for n, k in state["refusals"].items() if n in places})
+        self._given_up = {n: w for n, w in state.get("given_up", {}).items() if n in places}
         if plan and plan["shares"].keys() == places.keys():
             shares, values = (
                 np.array([plan[k][n] for n in names]) for k in ("shares", "share_values")
@@ -275,6 +286,13 @@ class Executor:
 
     def _to_go(self, asset: int) -> float:
         return self.goals[asset] - self._account.position(asset).size
+
+    def _weight_to_go(self, asset: int) -> float:
+        worth, value = (
+            self._to_go(asset) * self._account.share_values()[asset],
+            self._account.value(),
+        )
+        return float(abs(worth) / value) if value > 0 else 0.0
 
     def _untouchable(self) -> Mask:
         return self._silent | ~self.managed
@@ -359,8 +377,10 @@ class Executor:
 
     def _count_refusal(self, asset: int, reason: str) -> None:
         self.refusals[asset] += 1
-        if self.refusals[asset] >= MOST_REFUSALS and self.goals.pop(asset, None) is not None:
+        if self.refusals[asset] >= MOST_REFUSALS and asset in self.goals:
             name = self._market.names[asset]
+            self._given_up[name] = self._weight_to_go(asset)
+            del self.goals[asset]
             message = (
                 f"Orders for {name} were refused {MOST_REFUSALS} times ({reason}). "
                 "It stays off its target until the next rebalance."
