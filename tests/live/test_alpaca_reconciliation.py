@@ -237,3 +237,13 @@ def test_each_evening_run_says_that_it_needs_market_hours(stand_in, trade, tmp_p
         assert f"need a run in market hours on 2024-04-{day + 1}" in caplog.text
     assert caplog.text.count("What is due needs a run in market hours") == 2
     assert "goes on" not in caplog.text and not stand_in.book.orders
+
+
+def test_a_short_position_keeps_its_worth_through_a_missed_split(stand_in, trade):
+    stand_in.book.multiplier = 2
+    params = {"weights": {"AAA": -0.5, "BBB": 0.5}, "allow_short": True}
+    trade(params=params)
+    split(stand_in, 2)
+    got = trade(params=params)
+    assert got.positions == stand_in.book.positions == {"AAA": -198, "BBB": 198}
+    assert_no_gain(got, 19_800, 0)
