@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,7 @@ from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.event_log import EventLog
 from mcesr_bt.trading.events import (
+    Displaced,
     Event,
     GapFilled,
     OrderResumed,
@@ -63,7 +65,9 @@ class Executor:
         self.goals: dict[int, float] = {}  # shares, for the assets that are not there yet
         self.exits: set[int] = set()  # silent assets, to be sold on their next bar
         self.refusals: Counter[int] = Counter()
+        self._given_up: dict[str, float] = {}  # trades by name, in shares of the value
         self._silent: Mask = np.zeros(len(market.names), dtype=bool)
+        self._held_back: set[int] = set()
         self._is_first_round = False
         # Those that have been members. A holding in any other feed is the user's own affair.
         self.managed: Mask = self._silent.copy()
@@ -119,11 +123,12 @@ class Executor:
         """Replace whatever is under way with these shares of the value that can be traded."""
         value, share_values = self._free_value(), self._account.share_values()
         left = sum(abs(self._to_go(asset)) * share_values[asset] for asset in self.goals)
-        if left > ROUNDING * value > 0:
+        if left > ROUNDING * value > 0 and not self._is_first_round:
             message = f"Trades of {left / value:.1%} of the value had not filled by this decision."
             self._log.note("unfilled", self._market.today, message)
         self.orders.cancel()
         self.refusals.clear()
+        self._given_up = {}
         shares = self._sizer.shares(weights, value)
         lost = np.abs(shares - self._sizer.rounded(shares)) @ share_values
         if lost > ROUNDING * value:
@@ -180,6 +185,13 @@ class Executor:
         if not self.goals:
             self.plan = None
 
+    def backlog(self) -> dict[str, float]:
+        """The trades that are late, in shares of the value. A simulated order takes a bar."""
+        is_prompt = not self._account.is_simulated
+        late = [asset for asset in self.goals if is_prompt or self.refusals[asset]]
+        trades = {self._market.names[asset]: self._weight_to_go(asset) for asset in late}
+        return {name: share for name, share in (self._given_up | trades).items() if share}
+
     def snapshot(self) -> dict[str, Any]:
         """The work under way, as JSON data by asset name."""
         names, plan = self._market.names, self.plan
@@ -192,6 +204,7 @@ class Executor:
                 names[a]: w for a, w in enumerate(self._anchors.tolist()) if np.isfinite(w)
             },
             "refusals": {names[asset]: count for asset, count in self.refusals.items()},
+            "given_up": dict(self._given_up),
             "plan": plan
             and {
                 "shares": dict(zip(names, plan.shares.tolist(), strict=True)),
@@ -209,6 +222,7 @@ class Executor:
         self.managed = np.isin(names, state.get("managed", names))
         self._anchors = np.array([state.get("anchors", {}).get(name, np.nan) for name in names])
         self.refusals.update({places[n]: k for n, k in state["refusals"].items() if n in places})
+        self._given_up = {n: w for n, w in state.get("given_up", {}).items() if n in places}
         if plan and plan["shares"].keys() == places.keys():
             shares, values = (
                 np.array([plan[k][n] for n in names]) for k in ("shares", "share_values")
@@ -244,13 +258,25 @@ class Executor:
                     self.plan = None  # it counted on the holding
             case GapFilled(name):
                 self.exits.remove(places[name])
-            case Quotes(prices, sized_at):
+            case Displaced(amounts, scale):
+                self._trade_back(amounts, scale)
+            case Quotes(prices, sized_at, held_back):
+                self._held_back = {places[name] for name in held_back}
                 for asset, goal in goals.items():
                     name = self._market.names[asset]
                     factor = sized_at.get(name, prices[name]) / prices[name]
                     if abs(factor - 1) > RESIZE:  # split or not, the goal keeps its money's worth
                         goals[asset] = goal * factor if goal % 1 else float(round(goal * factor))
                 self.plan = None  # it would take a split or a deposit for a price gap
+
+    def _trade_back(self, amounts: Mapping[str, float], scale: float) -> None:
+        sizes, share_values = self._account.sizes(), self._account.share_values()
+        for asset in np.flatnonzero(~self._untouchable()).tolist():
+            amount = amounts.get(self._market.names[asset], 0.0)
+            if amount or scale != 1:
+                due = self.goals.get(asset, sizes[asset] + amount / share_values[asset])
+                self.goals[asset] = float(self._sizer.rounded(round(due * scale, 9), asset))
+                self._is_first_round = True
 
     def _release(self, asset: int) -> None:
         """Send nothing more for this asset, and let no correction bring it back."""
@@ -260,6 +286,13 @@ class Executor:
 
     def _to_go(self, asset: int) -> float:
         return self.goals[asset] - self._account.position(asset).size
+
+    def _weight_to_go(self, asset: int) -> float:
+        worth, value = (
+            self._to_go(asset) * self._account.share_values()[asset],
+            self._account.value(),
+        )
+        return float(abs(worth) / value) if value > 0 else 0.0
 
     def _untouchable(self) -> Mask:
         return self._silent | ~self.managed
@@ -309,7 +342,7 @@ class Executor:
             is_dust = abs(goal - held) <= 1e-9 * abs(goal)
             if is_dust or (goal and not self._sizer.is_worth_its_fee(asset, goal - held)):
                 del self.goals[asset]
-            elif fresh[asset] or mid_bar[asset]:
+            elif (fresh[asset] or mid_bar[asset]) and asset not in self._held_back:
                 # A filler caps each order, so an asset gets one at a time.
                 ready += legs_between(asset, held, goal)[: 1 if account.has_filler else 2]
             else:
@@ -344,8 +377,10 @@ class Executor:
 
     def _count_refusal(self, asset: int, reason: str) -> None:
         self.refusals[asset] += 1
-        if self.refusals[asset] >= MOST_REFUSALS and self.goals.pop(asset, None) is not None:
+        if self.refusals[asset] >= MOST_REFUSALS and asset in self.goals:
             name = self._market.names[asset]
+            self._given_up[name] = self._weight_to_go(asset)
+            del self.goals[asset]
             message = (
                 f"Orders for {name} were refused {MOST_REFUSALS} times ({reason}). "
                 "It stays off its target until the next rebalance."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.alpaca.gateway import Gateway
@@ -18,9 +18,12 @@ SHORT_RESERVE = 1.03
 
 
 class Snapshot:
-    """The market and the account at one moment. Prices are real ones, in dollars."""
+    """The market and the account at one moment. Prices are real ones, in dollars.
 
-    def __init__(self, gateway: Gateway, symbols: Iterable[str]) -> None:
+    The orders `given_up`, by client id, may be open for good, and stand in no other's way.
+    """
+
+    def __init__(self, gateway: Gateway, symbols: Iterable[str], given_up: Collection[str]) -> None:
         self.clock, self.account = gateway.clock(), gateway.account()
         self.positions = gateway.positions()
         trades = gateway.latest_prices(symbols)
@@ -28,8 +31,9 @@ class Snapshot:
         # A position's own price is not delayed, and is of the same shares as its size.
         self.prices |= {s: p.price for s, p in self.positions.items() if s in trades and p.price}
         today = self.clock.now.date()
-        self._untraded = {s for s, trade in trades.items() if trade.time.date() < today}
-        self._busy = {order.symbol for order in gateway.open_orders()}
+        self.untraded = {s for s, trade in trades.items() if trade.time.date() < today}
+        self._busy = {o.symbol for o in gateway.open_orders() if o.client_id not in given_up}
+        self.held_back: dict[str, str] = {}  # why; their prices are of the shares in the books
         self.asset = functools.cache(gateway.asset)
 
     @property
@@ -40,7 +44,7 @@ class Snapshot:
 
     @property
     def lacks_opening_prices(self) -> bool:
-        return self.clock.is_open and bool(self._untraded) and self.clock.now.time() < PRICES_ARE_IN
+        return self.clock.is_open and bool(self.untraded) and self.clock.now.time() < PRICES_ARE_IN
 
     def permitted(self, symbol: str, held: float, size: float) -> float:
         """The nearest size that leaves no fraction which Alpaca forbids."""
@@ -52,10 +56,12 @@ class Snapshot:
 
     def objection(self, symbol: str, held: float, size: float) -> str | None:
         """Why the order should not be sent."""
+        if symbol in self.held_back:
+            return f"{symbol} is held back"
         asset = self.asset(symbol)
-        if asset is None or not asset.tradable:
+        if asset is None or not (asset.tradable or (asset.active and held * size < 0)):
             return f"{symbol} is not tradable at Alpaca"
-        if self.clock.is_open and symbol in self._untraded:
+        if self.clock.is_open and symbol in self.untraded:
             return f"{symbol} has not traded today"
         if symbol in self._busy:
             return f"another order for {symbol} is open at Alpaca"
