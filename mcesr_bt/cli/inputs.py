@@ -93,7 +93,9 @@ class Names(click.Option):
 def is_path(arg: str) -> bool:
     # A bare word stays a name even beside a folder called SPY.
     exists = os.path.exists(arg) and any(mark in arg for mark in "./\\")
-    return exists or arg.lower().endswith((".csv", ".tsv", ".txt", ".xlsx", ".gz", ".zip"))
+    return exists or arg.lower().endswith(
+        (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".parquet", ".gz", ".zip")
+    )
 
 
 def split_names(ctx: click.Context, param: click.Parameter, values: tuple[str, ...]) -> list[str]:

@@ -17,7 +17,7 @@ from mcesr_bt.errors import printable
 def prices(source: PriceSource, as_json: bool) -> None:
     """Print the price table as it was read, as CSV.
 
-    FILE is a CSV, text or xlsx file, a gz or zip archive, or a folder of them.
+    FILE is a CSV, text or Parquet file, a workbook, a gz or zip archive, or a folder of them.
     With no FILE and no --tickers, the sample prices are printed.
     """
     from mcesr_bt.data.export import to_csv

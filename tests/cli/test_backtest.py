@@ -39,7 +39,7 @@ def test_flags_reach_the_strategies_that_have_them(command, weekly, weekly_file)
     printed = command.json("backtest", weekly_file, *flags.split(), *rates.split())
     common = {"lookback": 20, "rebalance": 4, "allow_short": True, "max_gross": 1.5, "cash": 5e4}
     common |= {"commission": 0.002, "groups": {"pair": (["A", "B"], 0, 0.4)}, "fill": "next"}
-    assert list(printed["strategies"]) == list(STRATEGIES)
+    assert list(printed["strategies"]) == ["gmv", "tp", "msr", "mcesr", "equal"]
     for name, found in printed["strategies"].items():
         own = {"msr": {"rf": 0.02}, "mcesr": {"rf_max": 0.04}}.get(name, {})
         result = backtest(weekly, name, **common, **own)

@@ -270,7 +270,7 @@ def random_run(seed, change_after=None):
 def test_in_any_set_up_values_follow_from_fills_and_the_future_is_unseen(seed):
     prices, run, has_filler = random_run(seed)
     ledger = ledger_of(run.strategy)
-    curve, money, _ = ledger.record()
+    curve, money, *_ = ledger.record()
     fills = pd.DataFrame(ledger.fills)
     closes, growth = prices.ffill().fillna(0), [money[0]]
     for place, day in enumerate(curve.days[1:], 1):

@@ -7,13 +7,12 @@ import logging
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from mcesr_bt.errors import import_extra
+from mcesr_bt.errors import import_extra, log
 from mcesr_bt.live.alpaca.access import Keys, is_loopback
 from mcesr_bt.live.alpaca.errors import BrokerError, RefusedError, UnavailableError
 from mcesr_bt.live.alpaca.pacing import Pacing, Throttle
 
 T = TypeVar("T")
-log = logging.getLogger(__name__)
 
 CHECK_KEYS = "Check that APCA_API_KEY_ID and APCA_API_SECRET_KEY are a paper account's keys."
 

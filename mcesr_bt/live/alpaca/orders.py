@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import re
 from typing import Any
 
 import numpy as np
 
-from mcesr_bt.errors import InputError, check_number
+from mcesr_bt.errors import InputError, check_number, log
 from mcesr_bt.live.alpaca.connection import Connection
 from mcesr_bt.live.alpaca.errors import (
     BrokerError,
@@ -20,8 +19,6 @@ from mcesr_bt.live.alpaca.errors import (
 from mcesr_bt.live.alpaca.pacing import Pacing
 from mcesr_bt.live.alpaca.prices import check_symbol
 from mcesr_bt.live.alpaca.replies import Order, read_list
-
-log = logging.getLogger(__name__)
 
 ORDERS_PER_PAGE = 500
 
