@@ -35,7 +35,7 @@ class Fill(NamedTuple):
     amount: float  # money traded, without sign
 
 
-@dataclass
+@dataclass(slots=True)
 class Row:
     """A bar's value, and the money that came in before and after its price moves."""
 
@@ -69,9 +69,8 @@ class Ledger:
         self._event_log = engine.event_log if engine else EventLog(type(strategy).__name__)
         self._flows = Flows(strategy.broker)
         self._frozen = FrozenSpells(self._market, self._account)
-        self._rows = [
-            Row(0, strategy.broker.getvalue(), costs=self._costs())
-        ]  # from before any bar
+        # The first is from before any bar.
+        self._rows = [Row(0, strategy.broker.getvalue(), costs=self._costs())]
         self._first_order: int | None = None  # the row of its bar
         self._orders: dict[int, tuple[int, int]] = {}  # by ref: its day, and its fills so far
         self._fills_seen = 0
@@ -82,8 +81,8 @@ class Ledger:
         return self._account.broker
 
     def _costs(self) -> dict[str, float] | None:
-        tally = getattr(self.broker, "tally", None)
-        return dict(tally.costs) if tally else None
+        tally = getattr(self._account.broker, "tally", None)
+        return tally and tally.costs.copy()
 
     def closes_of(self, name: str) -> pd.Series:
         """A feed's closes so far, by date."""
@@ -96,7 +95,8 @@ class Ledger:
 
     def before_turn(self) -> None:
         self._account.mark()
-        self._holdings_value = self._account.broker.getvalue() - self._account.broker.getcash()
+        if self._engine is None:
+            self._holdings_value = self.broker.getvalue() - self.broker.getcash()
         self._flows.before_turn()
 
     def after_turn(self) -> None:
@@ -127,9 +127,9 @@ class Ledger:
         last = self._rows[-1]
         if self._first_order is None:
             self._first_order = len(self._rows) - 1
-        bits = order.executed.exbits
-        placed, seen = self._orders.get(order.ref, (last.day, 0))
-        self._orders[order.ref] = placed, len(bits)
+        bits, ref = order.executed.exbits, order.ref
+        placed, seen = self._orders.get(ref, (last.day, 0))
+        self._orders[ref] = placed, len(bits)
         if len(bits) == seen or (asset := self._market.place_of(order.data)) is None:
             return
         multiplier = self._account.broker.getcommissioninfo(order.data).p.mult
@@ -162,7 +162,8 @@ class Ledger:
 
         The first value is from before that bar's trades, so that their costs count.
         """
-        days, raw, before, after, late = np.array([[*vars(r).values()][:-1] for r in self._rows]).T
+        rows = [(r.day, r.value, r.paid_before, r.paid_after, r.late_fills) for r in self._rows]
+        days, raw, before, after, late = np.array(rows).T
         days, money = days.astype(np.int64), raw + late
         first = self._first_order if start is None else self._row_of(start, days)
         if first is None or len(days) < 2:

@@ -50,6 +50,8 @@ class PriceFeed(bt.feeds.PandasData):
     def start(self) -> None:
         super().start()
         self._in_bulk = False
+        for name in self.getlinealiases():  # or each `feed.close` goes through `__getattr__`
+            setattr(self, name, getattr(self.lines, name))
 
     def preload(self) -> None:
         if self._filters or self._tzinput:
@@ -58,10 +60,10 @@ class PriceFeed(bt.feeds.PandasData):
         frame, dates = self.p.dataname, self._colmapping["datetime"]
         stamps = _stamps(frame.index if dates is None else frame.iloc[:, dates])
         wanted = (stamps >= self.fromdate) & ~np.logical_or.accumulate(stamps > self.todate)
-        columns = {
-            column: frame.iloc[:, column].to_numpy(dtype=float, na_value=np.nan)[wanted]
-            for column in set(self._colmapping.values()) - {None, dates}
-        }
+        used = list(set(self._colmapping.values()) - {None, dates})
+        numbers = frame if used == list(range(frame.shape[1])) else frame.iloc[:, used]
+        table = numbers.to_numpy(dtype=float, na_value=np.nan)[wanted]
+        columns = dict(zip(used, table.T, strict=True))
         columns[None] = np.full(wanted.sum(), np.nan)
         for name in self.getlinealiases():
             line = getattr(self.lines, name)
@@ -139,11 +141,12 @@ def add_prices(cerebro: bt.Cerebro, prices: pd.DataFrame) -> list[PriceFeed]:
     """
     table = as_prices(prices)
     timeframe = TIMEFRAMES[bar_length(table)]
-    feeds = []
+    feeds, fields = [], pd.Index(["close", "volume"])
     for name, closes in zip(table.columns, table.to_numpy().T, strict=True):
         known = ~np.isnan(closes)
         bars = np.column_stack([closes[known], np.zeros(known.sum())])
-        frame = pd.DataFrame(bars, table.index[known], ["close", "volume"], copy=False)
+        dates = table.index if known.all() else table.index[known]
+        frame = pd.DataFrame(bars, dates, fields, copy=False)
         feed = PriceFeed(dataname=frame, open=0, high=0, low=0, timeframe=timeframe)
         feeds.append(cerebro.adddata(feed, name=name))
     return feeds

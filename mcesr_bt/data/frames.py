@@ -92,6 +92,7 @@ def bar_length(prices: pd.DataFrame) -> str:
     dates, known = prices.index.to_numpy(), prices.notna().to_numpy()
     counts = known.sum(axis=0)
     columns = known.T[counts >= min(6, max(counts.max(), 2))]
-    gaps = [np.median(np.diff(dates[rows]) / np.timedelta64(1, "D")) for rows in columns]
+    distinct = {rows.tobytes(): rows for rows in columns}.values()
+    gaps = [np.median(np.diff(dates[rows]) / np.timedelta64(1, "D")) for rows in distinct]
     gap = min(gaps, default=1.0)
     return "intraday" if gap < 0.9 else "daily" if gap < 5 else "weekly" if gap < 20 else "monthly"

@@ -34,7 +34,10 @@ def period_of(day: int, period: str) -> int:
 
 
 def periods_of(days: Days, period: str) -> Days:
-    return days if period == "daily" else np.array([period_of(d, period) for d in days.tolist()])
+    if period not in MONTHS_IN:
+        return days if period == "daily" else (days - 1) // 7
+    months = (days - UNIX_EPOCH).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
+    return (months + 12 * 1970) // MONTHS_IN[period]
 
 
 def is_weekend(days: Any) -> Any:

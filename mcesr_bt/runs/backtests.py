@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.analyzers import Performance
@@ -13,9 +12,16 @@ from mcesr_bt.data.feed import add_prices
 from mcesr_bt.data.frames import as_prices, bar_length
 from mcesr_bt.errors import DataError, InputError
 from mcesr_bt.runs.broker import BacktestBroker
-from mcesr_bt.runs.catalogue import Strategy, check_params, class_of, name_of, params_for
+from mcesr_bt.runs.catalogue import (
+    Strategy,
+    check_params,
+    class_of,
+    name_of,
+    params_for,
+)
 from mcesr_bt.runs.results import BacktestResult, Comparison, without_benchmark
 from mcesr_bt.runs.settings import BROKER, BrokerSettings, strategy_params
+from mcesr_bt.runs.table_cerebro import TableCerebro
 from mcesr_bt.trading.engine import Engine, engine_of
 from mcesr_bt.trading.event_log import unlogged, warn_of
 from mcesr_bt.trading.params import takes
@@ -91,7 +97,7 @@ def run_in_cerebro(
 ) -> tuple[Any, Engine]:
     """The strategy and its engine after the run, in which it must have come to a decision."""
     check_params([strategy], params)
-    cerebro = bt.Cerebro(stdstats=False)
+    cerebro = TableCerebro()
     cerebro.broker = BacktestBroker(**vars(settings))
     add_prices(cerebro, prices)
     if prices.attrs.get("compounded"):

@@ -10,9 +10,9 @@ import backtrader as bt
 from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import check_choice
 from mcesr_bt.runs.accruals import Accruals, Tally
+from mcesr_bt.runs.quick_broker import QuickBroker
 from mcesr_bt.runs.settings import BROKER, BrokerSettings
 from mcesr_bt.trading.params import defaults, described
-from mcesr_bt.trading.valuation import market_value
 
 
 class Commissions(bt.CommInfoBase):
@@ -33,7 +33,7 @@ class Commissions(bt.CommInfoBase):
 
 
 @filled(params=described(BROKER))
-class BacktestBroker(bt.brokers.BackBroker):
+class BacktestBroker(QuickBroker):
     """The broker of `backtest`, for a Cerebro of your own. It is a `BackBroker` in all else.
 
     Interest, fees and contributions run by calendar days over 365, from the strategy's first
@@ -97,11 +97,11 @@ class BacktestBroker(bt.brokers.BackBroker):
         if self._accruals is None and self._accrues:
             self._accruals = Accruals(self)
         if self._accruals is None:
-            self._fill_orders()
+            super().next()
             return
         self._accruals.begin_bar()
         # Fills at the last close come before the days since then.
-        steps = self._accruals.accrue, self._fill_orders
+        steps = self._accruals.accrue, super().next
         for step in steps[:: -1 if self.p.coc else 1]:
             step()
         self._accruals.end_bar()
@@ -143,17 +143,8 @@ class BacktestBroker(bt.brokers.BackBroker):
     def _record(self, order: Any) -> None:
         """A paper account enters the orders that the broker makes itself."""
 
-    def _is_plain(self) -> bool:
-        """Whether all are stocks that need none of backtrader's work on each bar."""
-        schemes_are_ours = len(self.comminfo) == 1 and self.comminfo[None] is self.p.commission
-        is_simple = self.p.shortcash and not (self._userhist or self._fundhist)
-        return schemes_are_ours and is_simple and not self._cash_addition
-
-    def _fill_orders(self) -> None:
-        if self.submitted or self.pending or self._toactivate or not self._is_plain():
-            super().next()
-        else:
-            self._get_value()
+    def _has_plain_stocks(self) -> bool:
+        return len(self.comminfo) == 1 and self.comminfo[None] is self.p.commission
 
     def _slipped(self, order: Any, price: float) -> float:
         return self.settings.price_paid(order.size, price)
@@ -176,29 +167,3 @@ class BacktestBroker(bt.brokers.BackBroker):
         if order.exectype != order.Limit and not scheme.is_waived:
             self.tally.costs["slippage"] += size * (price - price / self._slipped(order, 1.0))
         return None
-
-    def notify(self, order: bt.Order) -> None:
-        """Queue what `order.clone()` gives, without the slow `copy.copy`."""
-        order.executed.markpending()
-        clone = _copied(order)
-        clone.executed = _copied(order.executed)
-        self.notifs.append(clone)
-
-    def _get_value(self, datas: Any = None, lever: bool = False) -> float:
-        if datas or not self._is_plain():
-            return super()._get_value(datas, lever)
-        held = market_value(
-            (position.size, feed.lines.lines[0][0])
-            for feed, position in self.positions.items()
-            if position.size
-        )
-        self._valuemkt = self._valuemktlever = held
-        self._value = self._valuelever = self.cash + held
-        self._fundval = self._value / self._fundshares
-        return self._value
-
-
-def _copied(original: Any) -> Any:
-    copy = object.__new__(type(original))
-    copy.__dict__.update(original.__dict__)
-    return copy

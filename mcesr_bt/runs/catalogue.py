@@ -24,6 +24,11 @@ def class_of(strategy: Strategy) -> type[RebalancingStrategy]:
     return STRATEGIES[strategy]
 
 
+def is_built_in(strategy: Strategy) -> bool:
+    """Whether it has no code of the user's."""
+    return class_of(strategy) in STRATEGIES.values()
+
+
 def name_of(strategy: Strategy) -> str:
     """The short name of one of ours, and the class name of any other."""
     rule = class_of(strategy)

@@ -89,7 +89,10 @@ class Account:
         return self.broker.getposition(feed)
 
     def sizes(self) -> Array:
-        return np.array([self.position(asset).size for asset in range(len(self._schemes))], float)
+        if self.is_simulated:
+            held = self.broker.positions.get
+            return np.array([held(feed, FLAT).size for feed in self._market.feeds], float)
+        return np.array([self.broker.getposition(feed).size for feed in self._market.feeds], float)
 
     def share_value(self, asset: int) -> float:
         return self._market.prices[asset] * self._multipliers[asset]
@@ -97,8 +100,7 @@ class Account:
     def share_values(self) -> Array:
         """What one share of each asset is worth; 0 before its first price."""
         self._follow_schemes()
-        prices = self._market.prices
-        return np.where(prices > 0, prices * self._multipliers, 0.0)
+        return np.fmax(self._market.prices, 0.0) * self._multipliers
 
     def weights(self) -> dict[str, float]:
         """The holdings by name, in shares of value."""
@@ -151,15 +153,17 @@ class Account:
         if self.slips:
             slip = self.broker.p.slip_fixed + self.broker.p.slip_perc * price
             price = max(price, price + slip) if size > 0 else price - slip
-
-        def tied_up(size: float, price: float) -> float:
-            worth = scheme.getvaluesize(size, price)
-            return worth / scheme.get_leverage() if worth > 0 else worth
-
         commission = scheme.getcommission(size, price)
         if not closes:
-            return tied_up(size, price) + commission
+            return _tied_up(scheme, size, price) + commission
         # The broker checks at today's price when it takes the order, and at cost when it fills.
         entry = self.position(asset).price
         gain = scheme.profitandloss(-size, entry, price) * scheme.stocklike
-        return commission - min(tied_up(-size, price), tied_up(-size, entry) + gain)
+        return commission - min(
+            _tied_up(scheme, -size, price), _tied_up(scheme, -size, entry) + gain
+        )
+
+
+def _tied_up(scheme: Any, size: float, price: float) -> float:
+    worth = scheme.getvaluesize(size, price)
+    return worth / scheme.get_leverage() if worth > 0 else worth

@@ -61,7 +61,8 @@ class Decider:
         short = np.flatnonzero(members & ~sample.full).tolist()
         left_out = {self.names[asset]: self._window.why_not_full(sample, asset) for asset in short}
         warming = members & sample.full & ~self._indicators_are_ready()
-        left_out |= dict.fromkeys(self.names[warming], "its indicators are not ready")
+        if warming.any():
+            left_out |= dict.fromkeys(self.names[warming], "its indicators are not ready")
         sample.full[:] &= members & ~warming
         self.has_joined |= sample.full
         decision = self._ask_the_rule(sample, members)
@@ -128,6 +129,8 @@ class Decider:
 
     def _indicators_are_ready(self) -> Mask:
         """Per asset, whether the indicators of a subclass have all the bars that they need."""
+        if max(self._strategy._minperiods) <= 1:
+            return np.ones(len(self.names), dtype=bool)
         needs = dict(zip(map(id, self._strategy.datas), self._strategy._minperiods, strict=True))
         return np.array([len(feed) >= needs[id(feed)] for feed in self._market.feeds])
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from typing import Any
 
+import backtrader as bt
 import numpy as np
 import pandas as pd
 
@@ -98,7 +99,7 @@ class Engine:
             self.is_held, self._has_new_bar = False, True
             if market.today >= self._first_day and self.window.begin():
                 self.schedule.count(self._readiness.bar, market.today)
-                if not self._readiness.is_live:
+                if market.anomalies and not self._readiness.is_live:
                     self._note_anomalies(self.window.first_day)
         return self.window.has_begun
 
@@ -263,12 +264,13 @@ class Engine:
 
     def _trade(self) -> None:
         self.executor.review()
-        if (ran_out := self.account.ran_out) and self.account.value() <= 0:
+        is_broke = self.account.value() <= 0
+        if is_broke and (ran_out := self.account.ran_out):
             self.executor.halt()
             message = f"The money ran out on {ran_out}: a withdrawal took the last of it."
             self.event_log.note_once("ran-out", self.market.today, message)
             return
-        if self.event_log.ruined is None and self.account.value() <= 0:
+        if is_broke and self.event_log.ruined is None:
             self.event_log.ruined = self.market.date
             self.executor.halt()
             message = (
@@ -305,8 +307,9 @@ class Engine:
         before = next(reversed(self.event_log.decisions.values()), {}).get("left_out", {})
         details = {"weights": targets, "rate": None, **decision.figures, "left_out": left_out}
         # A day with several decisions needs their times to keep them apart.
-        is_timed = self.market.intraday and self.schedule.every
-        when = self._strategy.datetime.datetime(0) if is_timed else self.market.date
+        when = self.market.date
+        if self.market.intraday and self.schedule.every:
+            when = bt.num2date(self.market.stamps.max(), self._strategy.lines.datetime._tz)
         self.event_log.decide(when, details, decision.changes)
         if gapped := [n for n, why in left_out.items() if why == GAPS and before.get(n) != why]:
             message = f"{listing(gapped)}: left out for {GAPS}, until enough of it has prices."

@@ -75,6 +75,8 @@ class Executor:
     def manage(self, members: Mask) -> list[str]:
         """Take on these members, and name the former ones that are still held or on order."""
         self.managed |= members | self._is_cash_asset
+        if members.all():
+            return []
         former = np.flatnonzero(self.managed & ~members & ~self._is_cash_asset).tolist()
         left = [a for a in former if self._account.position(a).size or self.goals.get(a)]
         return [self._market.names[asset] for asset in left]
@@ -298,10 +300,10 @@ class Executor:
         return self._silent | ~self.managed
 
     def _free_value(self) -> float:
-        stuck = self._account.sizes() * self._account.share_values() * self._untouchable()
-        return max(
-            self._account.value() - self._account.promised() - np.maximum(stuck, 0.0).sum(), 0.0
-        )
+        account, value = self._account, self._account.value() - self._account.promised()
+        if (untouchable := self._untouchable()).any():
+            value -= np.maximum(account.sizes() * account.share_values() * untouchable, 0.0).sum()
+        return max(value, 0.0)
 
     def _set_goals(self, plan: Plan) -> None:
         goals = self._sizer.rounded(plan.shares)
@@ -330,7 +332,7 @@ class Executor:
 
     def _send(self) -> None:
         account, value = self._account, self._account.value()
-        share_values = account.share_values()
+        share_values, has_filler = account.share_values(), account.has_filler
         busy = {leg.asset for leg, _ in self.orders.open}
         fresh = self._market.fresh(self._window.step)
         # A slow feed's own bar may not come before the next decision has replaced this one.
@@ -344,7 +346,7 @@ class Executor:
                 del self.goals[asset]
             elif (fresh[asset] or mid_bar[asset]) and asset not in self._held_back:
                 # A filler caps each order, so an asset gets one at a time.
-                ready += legs_between(asset, held, goal)[: 1 if account.has_filler else 2]
+                ready += legs_between(asset, held, goal)[: 1 if has_filler else 2]
             else:
                 more_cash_to_come |= goal < held
         if not ready:

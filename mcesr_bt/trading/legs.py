@@ -50,6 +50,7 @@ class Sizer:
     def __init__(self, account: Account, lots: Array, buffer: float) -> None:
         self._account, self._lots, self._buffer = account, lots, buffer
         self._fractional = bool((lots < 1).any())
+        self._are_single = bool((lots == 1).all())
 
     def shares(self, weights: Array, value: float) -> Array:
         """Unrounded shares that leave the buffer in cash.
@@ -65,6 +66,8 @@ class Sizer:
 
     def rounded(self, shares: Any, assets: Any = slice(None)) -> Array:
         """To lots, towards zero, except for rounding dust just short of a whole one."""
+        if self._are_single:
+            return np.trunc(shares * (1 + 1e-12))
         lots = self._lots[assets]
         whole = np.trunc(shares * (1 + 1e-12) / np.where(lots > 0, lots, 1.0))
         return np.where(lots > 0, (whole * lots).round(10), shares)

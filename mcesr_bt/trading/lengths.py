@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime as dt
+from functools import lru_cache
 
 import numpy as np
 
@@ -55,6 +56,7 @@ class BarLengths:
         return np.where(gaps >= min(ENOUGH, gaps.max(where=self._members, initial=1)), ranks, -1)
 
 
+@lru_cache(maxsize=1 << 16)
 def _first_days(day: int) -> tuple[int, int, int]:
     """Of all time, of this day's week, and of its month."""
     return 1, day - (day - 1) % 7, day - dt.date.fromordinal(day).day + 1

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.actions import JUMP, SLOW_JUMP, jump_size, restated
+from mcesr_bt.data.cursor import LatestBars
 from mcesr_bt.data.periods import Days, period_of, periods_of
 from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
@@ -56,8 +57,7 @@ class Market:
         self._latest_stamps: list[float] = []
         self._latest_closes = [0.0] * len(assets)
         self._standstills: dict[int, Standstill] = {}
-        self._clocks = [feed.lines.datetime for feed in self.feeds]
-        self._closes = [feed.lines.close for feed in self.feeds]
+        self._bars = LatestBars(self.feeds)
         zones = enumerate(zone_of(feed) for feed in self.feeds)
         self._zones = {asset: zone for asset, zone in zones if zone is not None}
 
@@ -99,9 +99,7 @@ class Market:
     def update(self) -> bool:
         """Take in the bars that are new since the last call, and say whether there were any."""
         try:
-            # An unstarted feed would show its last bar.
-            stamps = [line.array[line._idx] if line.lencount else 0.0 for line in self._clocks]
-            closes = [line.array[line._idx] if line.lencount else 0.0 for line in self._closes]
+            stamps, closes = self._bars.stamps(), self._bars.closes()
         except IndexError:
             raise _gaps_need_memory() from None
         if stamps == self._latest_stamps:
@@ -179,7 +177,8 @@ class Market:
         moved, behind = stamps > self.stamps, stamps < self.stamps
         if behind.any():
             self._check_order(behind)
-        if self._clocks[0].mode == bt.LineBuffer.QBuffer and len(set(stamps[moved])) > 1:
+        is_forgetful = self.feeds[0].lines.datetime.mode == bt.LineBuffer.QBuffer
+        if is_forgetful and len(set(stamps[moved])) > 1:
             raise _gaps_need_memory()
         days = stamps.astype(np.int64)
         if self._zones:

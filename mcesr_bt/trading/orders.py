@@ -94,7 +94,7 @@ class Orders:
 
     def _order_type(self, asset: int) -> int:
         feed, name, today = self._market.feeds[asset], self._market.names[asset], self._market.today
-        if not FillGuard(feed, -math.inf, self._lines_read(bt.Order.Market))():
+        if not _has_prices(feed, self._lines_read(bt.Order.Market)):
             message = f"{name} has no open, high or low, so it trades at the next close."
             self._log.note_once("close-only", today, message)
             return bt.Order.Close
@@ -119,11 +119,9 @@ class FillGuard:
     """
 
     def __init__(self, feed: Any, after: float, lines: tuple[str, ...]) -> None:
-        self._clock, self._after = feed.lines.datetime, after
-        self._lines = [getattr(feed.lines, name) for name in lines]
-        self._close, self._volume = feed.lines.close, feed.lines.volume
+        self._feed, self._after, self._lines = feed, after, lines
         # A later bar with no volume and the same close is no trade, if this feed has volume.
-        self._last_trade = self._close[0] if after > 0 and self._volume[0] > 0 else None
+        self._last_trade = feed.close[0] if after > 0 and feed.volume[0] > 0 else None
         self._members: list[Any] = []
 
     def wait_for(self, members: list[Any], stamp: float) -> None:
@@ -133,9 +131,10 @@ class FillGuard:
     def __call__(self) -> bool:
         if self._members and not any(len(f) and f.datetime[0] > self._stamp for f in self._members):
             return False
-        if self._close[0] == self._last_trade and self._volume[0] == 0:
+        feed = self._feed
+        if self._last_trade and feed.close[0] == self._last_trade and feed.volume[0] == 0:
             return False
-        return self._clock[0] > self._after and all(0 < line[0] < math.inf for line in self._lines)
+        return feed.datetime[0] > self._after and _has_prices(feed, self._lines)
 
 
 class CappedFillGuard(FillGuard):
@@ -146,5 +145,12 @@ class CappedFillGuard(FillGuard):
 
     def __call__(self) -> bool:
         if is_active := super().__call__():
-            self._after = self._clock[0] if 0 < self._after < math.inf else math.inf
+            self._after = self._feed.datetime[0] if 0 < self._after < math.inf else math.inf
         return is_active
+
+
+def _has_prices(feed: Any, lines: tuple[str, ...]) -> bool:
+    for line in lines:  # noqa: SIM110 - `all` is twice as slow, and each order asks twice
+        if not 0 < getattr(feed, line)[0] < math.inf:
+            return False
+    return True

@@ -23,15 +23,12 @@ class Readiness:
         self._market, self._window, self._log = market, window, log
         self._wait = wait
         self._live = [asset for asset, feed in enumerate(market.feeds) if is_live(feed)]
+        self.is_live = bool(self._live)
         self._live_stamps = dict.fromkeys(self._live, 0.0)
         self._history = set(self._live)  # feeds whose latest bar came before they were live
         self._has_news = False  # a live bar has come, and has not been acted on
         self._deadlines: dict[int, float] = {}
         self._given_up_on = 0.0  # the bar for which the wait ran out
-
-    @property
-    def is_live(self) -> bool:
-        return bool(self._live)
 
     @property
     def bar(self) -> float:

@@ -27,7 +27,7 @@ class Targets:
         self._region = limits.region(names)  # refuses a name that no feed has
 
     def keywords(self, assets: Iterable[str]) -> dict[str, Any]:
-        is_whole = assets is self._names
+        is_whole = isinstance(assets, pd.Index) and assets.equals(self._names)
         return dict(vars(self._limits if is_whole else self._limits.among(assets)))
 
     def region(self, universe: pd.Index) -> Region:

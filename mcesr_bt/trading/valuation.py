@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import starmap
+from operator import mul
 
 
 def market_value(holdings: Iterable[tuple[float, float]]) -> float:
     """In money, from each holding's shares and the price of one."""
-    return sum((shares * price for shares, price in holdings), 0.0)
+    return sum(starmap(mul, holdings), 0.0)
 
 
 def weights_of(holdings: Mapping[str, tuple[float, float]], value: float) -> dict[str, float]:

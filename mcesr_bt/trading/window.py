@@ -87,17 +87,18 @@ class Window:
         days, history = np.array(market.history_days), np.concatenate(market.history)
         history = history.reshape(len(days), -1)
         seen = history > 0
-        if not (is_open := seen[:, market.members].any(axis=1)).all():
-            days, history, seen = days[is_open], history[is_open], seen[is_open]
+        members_seen = seen if market.members.all() else seen[:, market.members]
+        if not (is_full := seen.all()) and not (is_open := members_seen.any(axis=1)).all():
+            days, history, members_seen = days[is_open], history[is_open], members_seen[is_open]
         self.carry = market.lengths.carry
-        all_ends = self._period_ends(days, seen[:, market.members])
+        all_ends = self._period_ends(days, members_seen)
         ends = all_ends[-self.lookback - 1 :]
         if len(ends) <= self.lookback:
             return Sample(
                 days[ends], history[ends], np.zeros(len(market.names), dtype=bool), np.nan
             )
         prices, full = history[ends], ~self.silent()
-        if not seen[ends].all():
+        if not is_full and not (prices > 0).all():
             prices, is_enough = self._carried(days, history, ends)
             full &= is_enough
         if self.has_begun:
@@ -129,16 +130,17 @@ class Window:
     def _period_ends(self, days: Days, seen: Mask) -> Days:
         """The history's last row in each finished period."""
         periods = periods_of(days, self.frequency)
-        is_end = np.diff(periods, append=0) != 0
-        weekend = is_weekend(days)
-        if not self._is_finished(trades_weekends=bool(weekend.any())):
+        is_end = np.ones(len(days), dtype=bool)
+        is_end[:-1] = periods[:-1] != periods[1:]
+        trades_weekends = bool((weekend := is_weekend(days)).any())
+        if not self._is_finished(trades_weekends):
             is_end &= periods < period_of(self._market.today, self.frequency)
-        if self.frequency == "daily" and weekend.any():
+        if self.frequency == "daily" and trades_weekends:
             # Beside a five-day market, a weekend's move belongs to Monday's return.
             has_a_week = seen.sum(axis=0) >= 7
             if not seen[weekend].any(axis=0)[has_a_week].all():
                 is_end &= ~weekend
-        return np.flatnonzero(is_end)
+        return is_end.nonzero()[0]
 
     def _is_finished(self, trades_weekends: bool) -> bool:
         """Whether the current period is over, by bars that are as long as it is, or a calendar."""

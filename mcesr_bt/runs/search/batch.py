@@ -9,7 +9,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from mcesr_bt.errors import log
-from mcesr_bt.runs.catalogue import STRATEGIES, class_of, name_of
+from mcesr_bt.runs.catalogue import is_built_in, name_of
 from mcesr_bt.runs.search.digest import SOURCE, VERSIONS, digest
 from mcesr_bt.runs.search.saved import SavedRuns
 from mcesr_bt.runs.search.snapshot import Snapshot
@@ -70,9 +70,8 @@ def _keys(
     shared, keys = digest([SOURCE, VERSIONS, identity("prices", prices), is_compounded]), {}
     for number, (strategy, given) in enumerate(trials):
         keywords = given | {"benchmark": identity("benchmark", given.get("benchmark"))}
-        is_built_in = class_of(strategy) in STRATEGIES.values()
         key = digest([shared, name_of(strategy), sorted(keywords.items())])
-        if shared and is_built_in and key:
+        if shared and is_built_in(strategy) and key:
             keys[number] = key
     if len(keys) < len(trials):
         log.warning(

@@ -1,0 +1,123 @@
+"""backtrader's simulated broker, less the work that changes no result."""
+
+from __future__ import annotations
+
+from itertools import compress
+from typing import Any
+
+import backtrader as bt
+
+from mcesr_bt.data.cursor import LatestBars
+from mcesr_bt.trading.valuation import market_value
+
+ORDER_DEFAULTS = dict(bt.Order.params._getitems())
+# What `Strategy.buy` and `sell` pass on for an order that has only a size, and these two.
+FREE = dict.fromkeys(("exectype", "_checksubmit"))
+PLAIN = dict.fromkeys(("price", "plimit", "valid", "oco", "trailamount", "trailpercent", "parent"))
+PLAIN |= FREE | {"tradeid": 0, "transmit": True}
+
+
+class QuickBroker(bt.brokers.BackBroker):
+    """Gives the fills, notices and values of `BackBroker`, which still does the accounting."""
+
+    # Without it, a notice is the order itself, and ended orders are dropped. They take most of a
+    # long run's memory, and much of its time in garbage collection.
+    keeps_history = True
+
+    def init(self) -> None:
+        super().init()
+        self._bars, self._bar_count = LatestBars([]), 0  # of the feeds in `positions`
+
+    def buy(self, owner: Any, data: Any, size: float, *args: Any, **options: Any) -> bt.Order:
+        if args or options | FREE != PLAIN:
+            return super().buy(owner, data, size, *args, **options)
+        return self._place(bt.BuyOrder, owner, data, size, options)
+
+    def sell(self, owner: Any, data: Any, size: float, *args: Any, **options: Any) -> bt.Order:
+        if args or options | FREE != PLAIN:
+            return super().sell(owner, data, size, *args, **options)
+        return self._place(bt.SellOrder, owner, data, size, options)
+
+    def next(self) -> None:
+        if not self._is_plain() or self._toactivate:
+            super().next()
+            return
+        if self.submitted:
+            self.check_submitted()
+        if self.pending:
+            self._fill_pending()
+            if not (self.pending or self.keeps_history):
+                for record in (self.orders, self._pchildren, self._ocos, self._ocol):
+                    record.clear()
+        self._get_value()
+
+    def notify(self, order: bt.Order) -> None:
+        """Queue what `order.clone()` gives, without the slow `copy.copy`."""
+        order.executed.markpending()
+        if self.keeps_history:
+            order = _copied(order)
+            order.executed = _copied(order.executed)
+        self.notifs.append(order)
+
+    def _has_plain_stocks(self) -> bool:
+        """Whether no commission scheme has interest, margin, leverage or a multiplier."""
+        return False
+
+    def _is_plain(self) -> bool:
+        """Whether a bar needs no work on each position, other than its valuation."""
+        is_simple = self.p.shortcash and not (self._userhist or self._fundhist)
+        return is_simple and not self._cash_addition and self._has_plain_stocks()
+
+    def _place(self, kind: Any, owner: Any, data: Any, size: float, options: Any) -> bt.Order:
+        """Place a plain order, with its params where they are quick to read.
+
+        backtrader reaches them through `__getattr__`, some thirty times for each order.
+        """
+        order, params = object.__new__(kind), object.__new__(kind.params)
+        given = {"owner": owner, "data": data, "size": size, "exectype": options.get("exectype")}
+        params.__dict__ = values = ORDER_DEFAULTS | given
+        order.__dict__ = values | {"p": params, "params": params}
+        order.__init__()
+        self._ocoize(order, None)
+        return self.submit(order, check=options.get("_checksubmit", True))
+
+    def _fill_pending(self) -> None:
+        pending = self.pending
+        pending.append(None)  # A fill may cancel other orders, so they cannot be counted first.
+        for order in iter(pending.popleft, None):
+            if order.expire():
+                self.notify(order)
+                self._ococheck(order)
+                self._bracketize(order, cancel=True)
+                continue
+            if order.active():
+                self._try_exec(order)
+            if order.status == order.Completed:
+                self._bracketize(order)
+            elif order.alive():
+                pending.append(order)
+
+    def _ococheck(self, order: bt.Order) -> None:
+        """An order that cancels no other needs no search through all that are pending."""
+        if self._ocol.get(order.ref) == [order.ref]:
+            del self._ocol[order.ref]
+        else:
+            super()._ococheck(order)
+
+    def _get_value(self, datas: Any = None, lever: bool = False) -> float:
+        if datas or not self._is_plain():
+            return super()._get_value(datas, lever)
+        if self._bar_count != len(self.positions):
+            self._bars, self._bar_count = LatestBars(list(self.positions)), len(self.positions)
+        sizes = [position.size for position in self.positions.values()]
+        held = market_value(compress(zip(sizes, self._bars.closes(), strict=True), sizes))
+        self._valuemkt = self._valuemktlever = held
+        self._value = self._valuelever = self.cash + held
+        self._fundval = self._value / self._fundshares
+        return self._value
+
+
+def _copied(original: Any) -> Any:
+    copy = object.__new__(type(original))
+    copy.__dict__ = original.__dict__.copy()
+    return copy
