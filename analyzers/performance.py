@@ -79,11 +79,11 @@ def performance(
 
 def money_weighted_return(record: Record) -> float | None:
     """The annual rate at which the start and the flows grow into the last value."""
-    from scipy.optimize import brentq
-
     flows = np.diff(record.paid_in, prepend=-record.money[0])
     if not flows[1:].any():
         return None
+    from scipy.optimize import brentq  # slow to import
+
     years = (record.curve.days[-1] - record.curve.days) / DAYS_IN_YEAR
 
     def surplus(log_growth: float) -> float:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from mcesr_bt.errors import InputError, NoTangencyError, SingularCovarianceError, SolverError
 from mcesr_bt.portfolio import Portfolio, gmv, max_sharpe, mcesr, tangent
-from mcesr_bt.portfolio.estimates import usable_estimates
+from mcesr_bt.portfolio.estimates import scenarios_of, usable_estimates
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.portfolio.portfolios import best_over
@@ -41,21 +42,12 @@ class OptimizedStrategy(RebalancingStrategy):
 
     def _check_params(self) -> None:
         super()._check_params()
-        means = self.p.mean if isinstance(self.p.mean, (list, tuple)) else [self.p.mean]
-        if means is self.p.mean and not isinstance(self, MCESRStrategy):
+        if scenarios_of(self.p.mean) is self.p.mean and not isinstance(self, MCESRStrategy):
             raise InputError(f"Only MCESR takes several means. Give {type(self).__name__} one.")
 
     def target_weights(self, returns: pd.DataFrame) -> Answer:
-        params, periods = self.p, self.periods_per_year
         try:
-            mean, cov, changes = usable_estimates(
-                returns,
-                params.covariance,
-                mean=params.mean,
-                half_life=params.half_life,
-                periods_per_year=periods,
-                rf=self._anchor_rate() / periods,
-            )
+            mean, cov, changes = self._estimates(returns)
             for status, message in changes.items():
                 self.record_status(status, message)
             return self._within_turnover(mean, cov)
@@ -64,6 +56,16 @@ class OptimizedStrategy(RebalancingStrategy):
                 raise
             self.record_status("unsolved", f"{FALLBACKS['hold']} {error}")
             return None
+
+    def _estimates(self, returns: pd.DataFrame) -> tuple[Any, pd.DataFrame, dict[str, str]]:
+        params, periods, means = self.p, self.periods_per_year, scenarios_of(self.p.mean)
+        rf = self._anchor_rate() / periods
+        choices = {"covariance": params.covariance, "mean": params.mean}
+        choices |= {"half_life": params.half_life, "periods_per_year": periods}
+        work = partial(usable_estimates, returns, rf=rf, **choices)
+        if not all(isinstance(estimator, str) for estimator in (params.covariance, *means)):
+            return work()  # A user's estimator may keep state.
+        return self._engine.decider.shared((repr(choices), "equilibrium" in means and rf), work)
 
     def _within_turnover(self, mean: Any, cov: pd.DataFrame) -> Answer:
         limits: dict[str, Any] = self.limits(cov.index)

@@ -15,7 +15,7 @@ from mcesr_bt.cli.output import (
     print_table,
     report_flag,
 )
-from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_prices
+from mcesr_bt.cli.params import STRATEGIES, as_given, jobs_flag, strategy_params, with_prices
 
 
 @click.command()
@@ -23,6 +23,7 @@ from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_pric
 @strategy_params()
 @price_input
 @click.option("--out", metavar="DIR", help="Also write values, weights and trades as CSV.")
+@jobs_flag
 @report_flag
 @json_flag
 def backtest(
@@ -30,6 +31,7 @@ def backtest(
     strategies: list[str],
     params: dict[str, Any],
     out: str | None,
+    jobs: int | None,
     as_json: bool,
 ) -> Any:
     """Compare the four portfolios and equal weight.
@@ -42,12 +44,12 @@ def backtest(
     from mcesr_bt.report.notes import run_notes
     from mcesr_bt.report.tables import comparison_table, events_table
     from mcesr_bt.runs import compare
-    from mcesr_bt.runs.backtests import COMPARED
+    from mcesr_bt.runs.comparison import COMPARED
 
     if out is not None:
         csv_paths(out, paths_in_use(besides="out"))  # before the run, which may take long
     prices, keywords = with_prices(source, params)
-    results = compare(prices, strategies or COMPARED, **keywords)
+    results = compare(prices, strategies or COMPARED, jobs=jobs, **keywords)
     if as_json:
         print_json(_as_data(results, params))
     else:

@@ -22,6 +22,12 @@ Command = Callable[..., Any]
 
 STRATEGIES = ", ".join(BUILT_IN)
 PARAMS = {n: p for n, p in declared.PARAMS.items() if p.parse and n not in declared.LIVE}
+jobs_flag = click.option(
+    "--jobs",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Use at most N processes. [one per core]",
+)
 COMPOUND = (
     click.option(
         "--universe",

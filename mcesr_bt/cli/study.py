@@ -4,23 +4,22 @@ from __future__ import annotations
 
 import dataclasses
 import os
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from mcesr_bt.cli.inputs import PriceSource, price_input
 from mcesr_bt.cli.output import json_flag, print_json, print_notes, print_table, printable
+from mcesr_bt.cli.params import jobs_flag
 from mcesr_bt.errors import log
+from mcesr_bt.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @click.command()
-@click.option(
-    "--jobs", type=click.IntRange(1), metavar="N", help="Processes to run in. [one per core]"
-)
+@jobs_flag
 @price_input
 @json_flag
 def study(source: PriceSource, jobs: int | None, as_json: bool) -> None:
@@ -69,10 +68,8 @@ def _study_panel(name: str, prices: pd.DataFrame, jobs: int | None) -> dict[str,
     from mcesr_bt.runs.study.findings import panel_findings
     from mcesr_bt.runs.study.trials import RUNS, run_panel
 
-    label = f"{printable(name)}: {len(RUNS)} runs"
-    bar: Any = click.progressbar(length=len(RUNS), label=label, file=sys.stderr)
-    with bar:
-        scores = run_panel(name, prices, jobs, on_run=lambda: bar.update(1))
+    with progress(f"{name}: {len(RUNS)} runs", len(RUNS), shown=True) as work:
+        scores = run_panel(name, prices, jobs, work)
     panel = panel_findings(name, prices, scores)
     for line in warning_lines(panel):
         log.warning("%s", printable(line))

@@ -22,7 +22,14 @@ from mcesr_bt.cli.output import (
     printable,
     report_flag,
 )
-from mcesr_bt.cli.params import PARAMS, STRATEGIES, as_given, strategy_params, with_prices
+from mcesr_bt.cli.params import (
+    PARAMS,
+    STRATEGIES,
+    as_given,
+    jobs_flag,
+    strategy_params,
+    with_prices,
+)
 from mcesr_bt.errors import InputError, check_choice
 from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.trading.params import Param
@@ -56,7 +63,7 @@ INTERRUPTED = 130
 @click.option(
     "--train", default=1 / 3, metavar="SHARE", help="Of the dates, before its first choice. [1/3]"
 )
-@click.option("--jobs", type=int, metavar="N", help="Processes to run in. [one per core]")
+@jobs_flag
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster instead.")
 @click.option("--save", metavar="FILE", help="Keep finished runs here, and resume from them.")
 @click.option(

@@ -38,6 +38,9 @@ class TableCursor:
                 line.__class__ = _TableLine
         self.stamps, self.closes = self._stamps[0].tolist(), self._closes[0].tolist()
 
+    def __len__(self) -> int:
+        return len(self._dates) - 1
+
     def __iter__(self) -> Iterator[float]:
         """Move to each bar in turn, and give its stamp."""
         for row, stamp in enumerate(self._dates[1:].tolist(), 1):

@@ -53,10 +53,14 @@ def check_estimator(name: str, value: Any) -> None:
     _check_one(name, value, COVARIANCES)
 
 
+def scenarios_of(mean: Any) -> Sequence[Any]:
+    """The estimators in the param `mean`, which is one or a list."""
+    return mean if isinstance(mean, (list, tuple)) else [mean]
+
+
 def check_mean(name: str, value: Any) -> None:
     """Refuse a mean that is neither a known name, a function, an estimator nor a list of them."""
-    scenarios = value if isinstance(value, (list, tuple)) else [value]
-    if not scenarios:
+    if not (scenarios := scenarios_of(value)):
         raise InputError(f"{name} is an empty list. Give at least one of: {listing(MEANS)}.")
     for scenario in scenarios:
         _check_one(name, scenario, MEANS)

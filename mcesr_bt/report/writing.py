@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import pandas as pd
 
 from mcesr_bt.data.export import to_csv
+from mcesr_bt.progress import progress
 from mcesr_bt.report.files import PathLike, csv_paths, page_path, write_whole
 from mcesr_bt.runs import SweepReview, review_sweep
 from mcesr_bt.runs.replication.common import Replication
@@ -52,7 +53,9 @@ def write_report(subject: Subject, path: PathLike, *, log: Iterable[str] = ()) -
     'gmv.html'
     """
     target = page_path(path)
-    write_whole({target: _page(subject, [log] if isinstance(log, str) else list(log)).html()})
+    with progress("Drawing the report"):
+        html = _page(subject, [log] if isinstance(log, str) else list(log)).html()
+    write_whole({target: html})
     return target
 
 

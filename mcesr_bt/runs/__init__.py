@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 from mcesr_bt.lazy import lazy
 
 if TYPE_CHECKING:
-    from mcesr_bt.runs.backtests import backtest, compare
+    from mcesr_bt.runs.backtests import backtest
     from mcesr_bt.runs.broker import BacktestBroker
+    from mcesr_bt.runs.comparison import compare
     from mcesr_bt.runs.order_list import OrderList, orders
     from mcesr_bt.runs.results import BacktestResult, Comparison
     from mcesr_bt.runs.search.optstrategy import optimization_table
@@ -32,6 +33,7 @@ __getattr__, __dir__ = lazy(
     "backtests",
     "broker",
     "results",
+    "comparison",
     "order_list",
     "search.sweeps",
     "search.review",

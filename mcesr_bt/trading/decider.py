@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from mcesr_bt.portfolio.support import most_held
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.market import Market
+from mcesr_bt.trading.memo import Memo, T
 from mcesr_bt.trading.params import LIMITS
 from mcesr_bt.trading.targets import Targets
 from mcesr_bt.trading.universe import Universe
@@ -49,6 +51,7 @@ class Decider:
             if limits.max_assets is not None:
                 candidates = self.names[universe.candidates]
                 most_held(limits.among(candidates), candidates)
+        self.memo: Memo | None = None
         self.has_joined = np.zeros(len(self.names), dtype=bool)
         # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}
@@ -75,7 +78,7 @@ class Decider:
         try:
             if sample.full.sum() < 2:
                 raise LimitsError("Fewer than two assets have a full window.")
-            returns = sample.returns(self.names)
+            returns = self.shared("returns", lambda: sample.returns(self.names))
             universe = returns.columns
             self.targets.region(universe)
             answer = self._strategy.target_weights(returns)
@@ -95,6 +98,12 @@ class Decider:
         if self._strategy.p.target_volatility is not None:
             weights, figures = self._scaled(weights, figures, returns)
         return Decision(self._with_cash_asset(weights), figures, self.changes, self.estimates)
+
+    def shared(self, key: Hashable, work: Callable[[], T]) -> T:
+        """What `work` makes of this decision's window, unless another run has done so."""
+        if self.memo is None:
+            return work()
+        return self.memo.get(self.sample, (key, *self._market.names), work)
 
     def share_invested(self, volatility: float) -> float:
         """Of a portfolio with this volatility per period, so that it keeps to its target."""

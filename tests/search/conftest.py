@@ -35,11 +35,11 @@ def runs(monkeypatch):
     """The keywords of each backtest that a sweep runs in this process."""
     from mcesr_bt.runs.search import trial
 
-    seen = []
+    seen, run_backtest = [], trial.run_backtest
 
-    def backtest(prices, strategy, **keywords):
+    def recorded(prices, strategy, keywords, memo):
         seen.append(keywords)
-        return mcesr_bt.backtest(prices, strategy, **keywords)
+        return run_backtest(prices, strategy, keywords, memo)
 
-    monkeypatch.setattr(trial, "backtest", backtest)
+    monkeypatch.setattr(trial, "run_backtest", recorded)
     return seen

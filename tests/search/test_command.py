@@ -70,7 +70,7 @@ def test_mistakes(command, flags, words):
 
 
 def test_an_interrupted_sweep_says_how_to_resume(command, runs, monkeypatch):
-    backtest = trial.backtest
+    backtest = trial.run_backtest
 
     def interrupted(*args, **keywords):
         if len(runs) == 2:
@@ -78,7 +78,7 @@ def test_an_interrupted_sweep_says_how_to_resume(command, runs, monkeypatch):
         return backtest(*args, **keywords)
 
     with monkeypatch.context() as patch:
-        patch.setattr(trial, "backtest", interrupted)
+        patch.setattr(trial, "run_backtest", interrupted)
         done = command()
     assert done.exit_code == 130
     resumed = command(done.stderr.split("run the same command with")[1])

@@ -150,11 +150,11 @@ import os, sys, mcesr_bt
 from mcesr_bt.runs.search import saved, trial
 from tests.markets import random_prices
 
-def backtest(prices, strategy, **keywords):
+def backtest(prices, strategy, keywords, memo):
     print(strategy, keywords["lookback"], flush=True)
     return mcesr_bt.backtest(prices, strategy, **keywords)
 
-trial.backtest = backtest
+trial.run_backtest = backtest
 
 class Fatal(saved.sqlite3.Connection):
     inserts = 0

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import pandas as pd
-from rich import progress as bars
 from rich.console import Console
 
 from mcesr_bt.errors import log
+from mcesr_bt.progress import progress
 from mcesr_bt.runs.catalogue import is_built_in, name_of
 from mcesr_bt.runs.search.digest import SOURCE, VERSIONS, digest
 from mcesr_bt.runs.search.saved import SavedRuns
@@ -23,7 +23,7 @@ def run_batch(
     trials: Sequence[Trial],
     runner: Runner,
     saved: SavedRuns | None,
-    progress: bool | None,
+    shows_progress: bool | None,
 ) -> list[Outcome]:
     """The outcomes, in the trials' order. A failure is not saved, as its cause may be temporary."""
     keys, reason = _keys(prices, trials, saved) if saved else ({}, "")
@@ -37,13 +37,14 @@ def run_batch(
     if saved:
         saved.is_resuming = False
     waiting = {number: trial for number, trial in enumerate(trials) if number not in done}
-    with _progress_bar(progress) as bar:
-        task = bar.add_task("Sweep", total=len(trials), completed=len(done))
-        for number, outcome in runner(waiting):
+    if shows_progress is None:
+        shows_progress = (console := Console(stderr=True)).is_terminal or console.is_jupyter
+    with progress("Sweep", len(trials), shows_progress) as work:
+        work.done = len(done)
+        for number, outcome in work.counting(runner(waiting)):
             done[number] = outcome
             if saved and number in keys and isinstance(outcome, Score):
                 saved.put(keys[number], outcome)
-            bar.advance(task)
     return [done[number] for number in range(len(trials))]
 
 
@@ -81,17 +82,3 @@ def _keys(
             len(trials),
         )
     return keys, reasons[0] if reasons else OTHER_REASON
-
-
-def _progress_bar(wanted: bool | None) -> bars.Progress:
-    console = Console(stderr=True)
-    is_shown = console.is_terminal or console.is_jupyter if wanted is None else wanted
-    return bars.Progress(
-        "{task.description}",
-        bars.BarColumn(),
-        bars.MofNCompleteColumn(),
-        bars.TimeRemainingColumn(elapsed_when_finished=True),
-        console=console if is_shown else Console(quiet=True),
-        disable=not is_shown,
-        redirect_stdout=False,
-    )

@@ -18,10 +18,12 @@ from mcesr_bt.analyzers.curve import EquityCurve
 from mcesr_bt.data.periods import Days, periods_of
 from mcesr_bt.errors import DataError, McesrError
 from mcesr_bt.portfolio.moments import Array
-from mcesr_bt.runs.backtests import backtest
+from mcesr_bt.progress import progress
+from mcesr_bt.runs.backtests import run_backtest
 from mcesr_bt.runs.catalogue import Strategy
 from mcesr_bt.runs.results import BacktestResult
 from mcesr_bt.trading.event_log import log_only
+from mcesr_bt.trading.memo import Memo
 
 FEWEST_BARS = 3  # for a volatility
 AS_PLANNED = ("ok", "hold", "ruined")
@@ -61,16 +63,24 @@ Outcome: TypeAlias = "Score | str"  # or why the run failed
 Runner: TypeAlias = Callable[[Mapping[int, Trial]], Iterator[tuple[int, Outcome]]]
 
 
-def run_trial(prices: pd.DataFrame, trial: Trial | bytes) -> Outcome:
-    """Run a trial, which may be packed. With one BLAS thread, every process gets equal results."""
+_WORKERS_MEMO = Memo()  # for as long as a worker process lives
+
+
+def run_trial(prices: pd.DataFrame, trial: Trial | bytes, memo: Memo = _WORKERS_MEMO) -> Outcome:
+    """Run a trial, which may be packed, and score it."""
     try:
-        strategy, keywords = pickle.loads(trial) if isinstance(trial, bytes) else trial
-        with silence(), threadpool_limits(1):
-            return _score(backtest(prices, strategy, **keywords))
+        unpacked = pickle.loads(trial) if isinstance(trial, bytes) else trial
+        return _score(run_quietly(prices, unpacked, memo))
     except McesrError as error:
         return str(error)
     except (Exception, SystemExit) as error:  # a user's own code can raise anything
         return f"{type(error).__name__}: {error}"
+
+
+def run_quietly(prices: pd.DataFrame, trial: Trial, memo: Memo = _WORKERS_MEMO) -> BacktestResult:
+    """With one BLAS thread, every process gets equal results."""
+    with silence(), threadpool_limits(1), progress("", 1, shown=False):
+        return run_backtest(prices, *trial, memo)
 
 
 def silence() -> contextlib.AbstractContextManager[None]:

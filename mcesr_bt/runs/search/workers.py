@@ -8,17 +8,22 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 import multiprocessing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import loky
 import pandas as pd
 
 from mcesr_bt.errors import check_count
+from mcesr_bt.runs.catalogue import Strategy, is_built_in
+from mcesr_bt.runs.results import BacktestResult
+from mcesr_bt.runs.search.digest import digest
 from mcesr_bt.runs.search.packing import pack
-from mcesr_bt.runs.search.trial import Outcome, Runner, Trial, run_trial
+from mcesr_bt.runs.search.trial import Outcome, Runner, Trial, run_quietly, run_trial
 from mcesr_bt.runs.search.worker_setup import set_up_worker
+from mcesr_bt.trading.memo import Memo
 
 ATTEMPTS = 2
 DIED = f"Its worker died {ATTEMPTS} times. If memory ran out, use fewer jobs."
@@ -29,9 +34,9 @@ _parent_pipe = functools.cache(multiprocessing.Pipe)  # open for as long as this
 @contextlib.contextmanager
 def local_runner(prices: pd.DataFrame, jobs: int | None) -> Iterator[Runner]:
     """Workers start when they are first needed, and end with the block. One job needs none."""
-    jobs = loky.cpu_count() if jobs is None else check_count("jobs", jobs, 1)
-    if jobs == 1 or multiprocessing.current_process().daemon:  # a daemon may start no process
-        yield lambda trials: ((number, run_trial(prices, trials[number])) for number in trials)
+    if (jobs := _usable(jobs)) == 1:
+        memo = Memo()
+        yield lambda trials: ((n, run_trial(prices, trial, memo)) for n, trial in trials.items())
         return
     executors: dict[int, loky.ProcessPoolExecutor] = {}  # by job slot
 
@@ -39,9 +44,7 @@ def local_runner(prices: pd.DataFrame, jobs: int | None) -> Iterator[Runner]:
         if slot in executors:
             with contextlib.suppress(loky.BrokenProcessPool):
                 return executors[slot].submit(run_trial, prices, trial)
-        executors[slot] = loky.ProcessPoolExecutor(
-            1, initializer=set_up_worker, initargs=(_parent_pipe(False)[0],), env=ONE_THREAD
-        )
+        executors[slot] = _executor(1)
         return executors[slot].submit(run_trial, prices, trial)
 
     def run(trials: Mapping[int, Trial]) -> Iterator[tuple[int, Outcome]]:
@@ -68,3 +71,35 @@ def local_runner(prices: pd.DataFrame, jobs: int | None) -> Iterator[Runner]:
     finally:
         for executor in executors.values():  # idle workers exit by themselves, all at once
             executor.shutdown(wait=interrupted, kill_workers=interrupted)
+
+
+@contextlib.contextmanager
+def share_out(
+    prices: pd.DataFrame, trials: Sequence[Trial], jobs: int | None
+) -> Iterator[dict[Strategy, Future[BacktestResult]]]:
+    """Start whole backtests of the last trials, and leave the caller its share of the first.
+
+    Those with code of the user's stay with the caller, where it may expect to run.
+    """
+    jobs = min(_usable(jobs), len(trials))
+    theirs = trials[math.ceil(len(trials) / max(jobs, 1)) :]
+    theirs = [trial for trial in theirs if is_built_in(trial.strategy) and digest(trial.keywords)]
+    if not theirs:
+        yield {}
+        return
+    executor = _executor(min(jobs - 1, len(theirs)))
+    try:
+        yield {t.strategy: executor.submit(run_quietly, prices, t) for t in theirs}
+    finally:
+        executor.shutdown(kill_workers=True)
+
+
+def _usable(jobs: int | None) -> int:
+    jobs = loky.cpu_count() if jobs is None else check_count("jobs", jobs, 1)
+    return 1 if multiprocessing.current_process().daemon else jobs  # It may start no process.
+
+
+def _executor(workers: int) -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(
+        workers, initializer=set_up_worker, initargs=(_parent_pipe(False)[0],), env=ONE_THREAD
+    )

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TypeAlias
 
 import pandas as pd
 
 from mcesr_bt.errors import DataError, log
+from mcesr_bt.progress import Work
 from mcesr_bt.runs.catalogue import params_for
 from mcesr_bt.runs.search.grid import Candidate
 from mcesr_bt.runs.search.start import warm_ups
@@ -42,20 +42,18 @@ def check_panel(name: str, prices: pd.DataFrame) -> None:
         )
 
 
-def run_panel(
-    name: str, prices: pd.DataFrame, jobs: int | None, on_run: Callable[[], object]
-) -> dict[Run, Score]:
-    """The score of each of `RUNS`. `on_run` is called whenever one ends."""
+def run_panel(name: str, prices: pd.DataFrame, jobs: int | None, work: Work) -> dict[Run, Score]:
+    """The score of each of `RUNS`. They are counted in `work`."""
     with local_runner(prices, jobs) as runner:
-        scores = _scores(name, runner, {run: _trial(run) for run in RUNS}, on_run)
+        scores = _scores(name, runner, {run: _trial(run) for run in RUNS}, work)
         # Optimized strategies start later than equal weight if no price moves at first.
         while len(starts := {score.start for score in scores.values()}) > 1:
             start = max(starts)
             early = {run: _trial(run, start=start) for run in RUNS if scores[run].start < start}
-            scores |= _scores(name, runner, early, on_run)
+            scores |= _scores(name, runner, early, Work(None))
     if (end := min(score.end for score in scores.values())) < max(s.end for s in scores.values()):
         log.warning("%s: a run's holdings have no prices after %s, so all end there.", name, end)
-        return run_panel(name, prices.loc[: str(end)], jobs, lambda: None)
+        return run_panel(name, prices.loc[: str(end)], jobs, Work(None))
     if (scored := max(len(score.curve.days) for score in scores.values()) - 1) < FEWEST_RETURNS:
         raise DataError(
             f"{name}: the strategies cannot all trade before {starts.pop()}, which leaves {scored} "
@@ -72,14 +70,11 @@ def _trial(run: Run, **late_start: object) -> Trial:
     return Trial(strategy, params | {"commission": SHARED["commission"]})
 
 
-def _scores(
-    name: str, runner: Runner, trials: dict[Run, Trial], on_run: Callable[[], object]
-) -> dict[Run, Score]:
+def _scores(name: str, runner: Runner, trials: dict[Run, Trial], work: Work) -> dict[Run, Score]:
     runs, scores = list(trials), {}
-    for number, outcome in runner(dict(enumerate(trials.values()))):
+    for number, outcome in work.counting(runner(dict(enumerate(trials.values())))):
         if isinstance(outcome, str):
             variant, strategy = runs[number]
             raise DataError(f"{name}: the run of {strategy} ({variant}) failed. {outcome}")
         scores[runs[number]] = outcome
-        on_run()
     return {run: scores[run] for run in runs}
