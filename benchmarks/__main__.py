@@ -11,14 +11,14 @@ from threadpoolctl import threadpool_limits
 
 from mcesr_bt.errors import McesrError, check_choice, import_extra
 
-NAMES = ("solver", "backtests", "sweeps", "reading")
+NAMES = ("solver", "backtests", "sweeps", "paper", "reading", "scaling")
 
 
 def main(names: list[str]) -> None:
     for name in names:
         check_choice("benchmark", name, NAMES)
-    if {"solver", "backtests"} & set(names):
-        for peer in ("bt", "pypfopt", "skfolio"):
+    if {"solver", "backtests", "sweeps"} & set(names):
+        for peer in ("bt", "distributed", "pypfopt", "skfolio"):
             import_extra(peer, "bench")
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")

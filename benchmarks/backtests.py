@@ -1,35 +1,19 @@
-"""A whole backtest beside its peers, and how it scales."""
+"""Whole backtests, beside the first release and beside their peers."""
 
 from __future__ import annotations
 
-import gc
-import logging
-import multiprocessing
-import resource
-import sys
-import time
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any
+from collections.abc import Iterator
+from functools import partial
 
 import backtrader
-import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 import mcesr_bt
+from benchmarks.markets import SETTINGS, WINDOW, market
+from benchmarks.turns import RELEASE, Row, beside_release, clock, in_turns
 
-WINDOW = 252
-SETTINGS: dict[str, Any] = {"lookback": WINDOW, "frequency": "daily", "rebalance": "monthly"}
-
-
-def market(assets: int, days: int) -> pd.DataFrame:
-    """Seeded daily prices with one common factor, which rise enough for every peer to solve."""
-    rng = np.random.default_rng(0)
-    common = rng.normal(0, 0.008, (days, 1)) * rng.uniform(0.5, 1.5, assets)
-    returns = 6e-4 + common + rng.normal(size=(days, assets)) * rng.uniform(0.01, 0.02, assets)
-    dates = pd.bdate_range("2000-01-03", periods=days)
-    return pd.DataFrame(50 * (1 + returns).cumprod(axis=0), dates).add_prefix("S")
+FASTER = f"times faster than {RELEASE}"
+EMPTY = "times as long as a Cerebro that does nothing"
 
 
 class ByHand(backtrader.Strategy):
@@ -51,10 +35,10 @@ class ByHand(backtrader.Strategy):
             self.order_target_percent(feed, round(weights[feed._name], 5))
 
 
-def by_hand(prices: pd.DataFrame) -> None:
+def by_hand() -> None:
     cerebro = backtrader.Cerebro()
     cerebro.broker.setcash(1e6)
-    for name, closes in prices.items():
+    for name, closes in market().items():
         frame = pd.DataFrame(dict.fromkeys(("open", "high", "low", "close"), closes)).assign(
             volume=0
         )
@@ -63,7 +47,7 @@ def by_hand(prices: pd.DataFrame) -> None:
     cerebro.run()
 
 
-def with_bt(prices: pd.DataFrame) -> None:
+def with_bt() -> None:
     import bt
 
     steps = [
@@ -75,87 +59,69 @@ def with_bt(prices: pd.DataFrame) -> None:
         ),
         bt.algos.Rebalance(),
     ]
-    bt.Backtest(bt.Strategy("mean-variance", steps), prices, progress_bar=False).run()
+    bt.Backtest(bt.Strategy("mean-variance", steps), market(), progress_bar=False).run()
 
 
-def with_skfolio(prices: pd.DataFrame) -> None:
+def with_skfolio() -> None:
     from skfolio.model_selection import WalkForward, cross_val_predict
     from skfolio.optimization import MeanRisk, ObjectiveFunction
 
     model = MeanRisk(objective_function=ObjectiveFunction.MAXIMIZE_RATIO)
     folds = WalkForward(train_size=WINDOW, test_size=21)
-    cross_val_predict(model, prices.pct_change().dropna(), cv=folds)
+    cross_val_predict(model, market().pct_change().dropna(), cv=folds)
 
 
-def ours(prices: pd.DataFrame) -> None:
-    mcesr_bt.backtest(prices, "mcesr", **SETTINGS)
+def ours(strategy: str, *size: int) -> None:
+    mcesr_bt.backtest(market(*size), strategy, **SETTINGS)
 
 
-def seconds(work: Callable[[pd.DataFrame], Any], prices: pd.DataFrame) -> float:
-    gc.collect()  # or each would pay for clearing up after the one before
-    began = time.process_time()
-    work(prices)
-    return time.process_time() - began
+def in_cerebro(strategy: str | None, *size: int) -> None:
+    """A script's own Cerebro, with the stock broker. With no strategy, it only steps the feeds."""
+    cerebro = backtrader.Cerebro(stdstats=False)
+    cerebro.broker.setcash(1e6)
+    mcesr_bt.add_prices(cerebro, market(*size))
+    if strategy is not None:
+        cerebro.addstrategy(getattr(mcesr_bt.strategies, strategy), **SETTINGS)
+    cerebro.run()
 
 
-def at_scale(assets: int, days: int) -> tuple[float, float, float]:
-    """Seconds in all and outside the optimization, and peak gigabytes, in a process of its own."""
-    from mcesr_bt.strategies import MCESRStrategy
-
-    solving = [0.0]
-
-    class Timed(MCESRStrategy):
-        def target_weights(self, returns: pd.DataFrame) -> Any:
-            began = time.process_time()
-            weights = super().target_weights(returns)
-            solving[-1] += time.process_time() - began
-            return weights
-
-    def work(prices: pd.DataFrame) -> None:
-        solving.append(0.0)
-        mcesr_bt.backtest(prices, Timed, covariance="ledoit-wolf", **SETTINGS)
-
-    logging.disable(logging.WARNING)
-    prices = market(assets, days)
-    with threadpool_limits(1):
-        total, solver = min((seconds(work, prices), solving[-1]) for _ in range(2))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return total, total - solver, peak / (1e9 if sys.platform == "darwin" else 1e6)
+def the_demo() -> None:
+    mcesr_bt.compare(mcesr_bt.sample_prices(), commission=0.0015, rf=0.05, rf_max=0.05)
 
 
-def scaling() -> list[tuple[str, str, float, str]]:
-    def measure(assets: int, days: int) -> tuple[float, float, float]:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-            return pool.submit(at_scale, assets, WINDOW + days).result()
-
-    # Each has the same warm-up, and then trades for 20 or 2 years.
-    whole, narrow, short = measure(500, 5040), measure(50, 5040), measure(500, 504)
-    work = "backtest(): 500 assets, 20 years of days"
-    return [
-        (work, "peak memory, in GB", whole[2], "under 2"),
-        (work, "time, over that for a tenth of the days", whole[0] / short[0], "about 10"),
-        (
-            work,
-            "time outside the solver, over a tenth of the assets",
-            whole[1] / narrow[1],
-            "about 10",
-        ),
-    ]
-
-
-def run() -> list[tuple[str, str, float, str]]:
-    prices = market(20, 2520)
+def run() -> Iterator[Row]:
     peers = {
-        "PandasData, PyPortfolioOpt and order_target_percent": (by_hand, "6; aim for 10"),
-        "bt's WeighMeanVar": (with_bt, "2"),
-        "skfolio's WalkForward": (with_skfolio, "2"),
+        "PandasData, PyPortfolioOpt and order_target_percent": (by_hand, "at least 14"),
+        "bt's WeighMeanVar": (with_bt, "at least 2"),
+        "skfolio's WalkForward": (with_skfolio, "at least 2"),
     }
-    works = [ours, *(work for work, _ in peers.values())]
-    # In turns, so that a busy spell slows all alike. The first round pays for the imports.
-    best = np.min([[seconds(work, prices) for work in works] for _ in range(7)], axis=0)
-    title = "backtest(): 20 stocks, 2,520 days"
-    rows = [
-        (title, name, float(taken / best[0]), f"at least {target}")
-        for (name, (_, target)), taken in zip(peers.items(), best[1:], strict=True)
-    ]
-    return rows + scaling()
+    works = partial(ours, "mcesr"), partial(in_cerebro, None), *(w for w, _ in peers.values())
+    old, new, empty, *theirs = beside_release(*works, rounds=7)
+    work = "backtest() of MCESR: 20 stocks, 2,520 days"
+    yield work, FASTER, old / new, "at least 1.5"
+    yield work, EMPTY, new / empty, "none"
+    for (name, (_, target)), taken in zip(peers.items(), theirs, strict=True):
+        yield work, f"times faster than {name}", taken / new, target
+
+    for size in ((300, 1260), (500, 1260)):
+        works = partial(ours, "equal", *size), partial(in_cerebro, None, *size)
+        old, new, empty = beside_release(*works, rounds=3)
+        work = f"backtest() of equal weight: {size[0]} stocks, 1,260 days"
+        yield work, FASTER, old / new, "at least 2"
+        yield work, EMPTY, new / empty, "none"
+
+    for strategy, size in (("MCESRStrategy", (20, 2520)), ("EqualWeightStrategy", (300, 1260))):
+        old, new = beside_release(partial(in_cerebro, strategy, *size), rounds=4)
+        yield f"{strategy} in a script's own Cerebro: {size[0]} stocks", FASTER, old / new, "none"
+
+    old, new = beside_release(the_demo)
+    yield "compare() of the demo's five strategies", FASTER, old / new, "none"
+    wide = partial(mcesr_bt.compare, market(200), covariance="ledoit-wolf", allow_short=True)
+    wide = partial(wide, max_gross=1.6, **SETTINGS)
+    one, two = in_turns(*(partial(clock, partial(wide, jobs=n)) for n in (1, 2)), rounds=2)
+    yield (
+        "compare() of five, 130/30 on 200 stocks, 2 cores",
+        "times faster than 1",
+        one / two,
+        "none",
+    )

@@ -1,38 +1,57 @@
-"""A sweep on two cores, with the start of its workers, beside the same sweep on one."""
+"""A sweep on one core beside the first release, on more cores, and on a local Dask cluster."""
 
 from __future__ import annotations
 
-import time
+import os
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from benchmarks.markets import market
+from benchmarks.turns import RELEASE, Row, beside_release, clock, in_turns
 from mcesr_bt import sweep
 
-ASSETS, DAYS = 20, 2520
-GRID = {
+SMALL = {"lookback": [52, 104], "rf_max": [0.02, 0.04, 0.06]}
+LARGE = {
     "lookback": [52, 78, 104, 156],
     "rf_max": [0.02, 0.04, 0.06, 0.08],
     "covariance": ["sample", "constant-correlation", "ledoit-wolf"],
 }
 
 
-def run() -> list[tuple[str, str, float, str]]:
-    """Rows of the work, what it is measured beside, how many times faster it is, and the target."""
-    rng = np.random.default_rng(0)
-    moves = 5e-4 + 0.012 * (rng.normal(size=(DAYS, ASSETS)) + 0.5 * rng.normal(size=(DAYS, 1)))
-    prices = pd.DataFrame(50 * np.exp(moves.cumsum(0)), pd.bdate_range("2010-01-04", periods=DAYS))
-    seconds, tables = [], []
-    for jobs in (1, 2):
-        began = time.perf_counter()
-        tables.append(sweep(prices, "mcesr", GRID, jobs=jobs, progress=False))
-        seconds.append(time.perf_counter() - began)
-    if not tables[0].equals(tables[1]) or tables[0]["error"].notna().any():
-        raise SystemExit("The two sweeps differ, or a run failed, so their times say nothing.")
-    work = f"a sweep of {len(tables[0])} runs on 2 cores"
-    return [(work, "the same on 1", seconds[0] / seconds[1], "at least 1.7")]
+def search(grid: dict[str, Any], **where: Any) -> pd.DataFrame:
+    table = sweep(market(), "mcesr", grid, progress=False, **where)
+    if table["error"].notna().any():
+        raise SystemExit("A run failed, so the sweep's time says nothing.")
+    return table
 
 
-if __name__ == "__main__":
-    for work, beside, ratio, target in run():
-        print(f"{work}: {ratio:.2f} times faster than {beside} ({target})")
+def run() -> Iterator[Row]:
+    old, new = beside_release(partial(search, SMALL, jobs=1), rounds=3)
+    yield "a sweep of 6 runs on 1 core", f"times faster than {RELEASE}", old / new, "at least 1.5"
+
+    tables: list[pd.DataFrame] = []
+
+    def locally(jobs: int) -> float:
+        return clock(lambda: tables.append(search(LARGE, jobs=jobs)))
+
+    def on_dask(workers: int) -> float:
+        from distributed import Client
+
+        local = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+        with Client(n_workers=workers, **local) as client:
+            client.run(
+                exec, "import mcesr_bt.runs.search.cluster", {}
+            )  # A cluster is started once.
+            return clock(lambda: tables.append(search(LARGE, scheduler=client)))
+
+    counts = [count for count in (1, 2, 4, 8) if count <= (os.cpu_count() or 1)]
+    timers = {f"{count} cores": partial(locally, count) for count in counts}
+    timers |= {f"a local Dask cluster of {count}": partial(on_dask, count) for count in counts}
+    alone, *others = in_turns(*timers.values(), rounds=2)
+    if not all(table.equals(tables[0]) for table in tables):
+        raise SystemExit("The sweeps differ, so their times say nothing.")
+    for where, taken in zip(list(timers)[1:], others, strict=True):
+        yield f"a sweep of 48 runs on {where}", "times faster than on 1 core", alone / taken, "none"

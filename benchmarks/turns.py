@@ -37,6 +37,13 @@ def seconds(work: Callable[[], object]) -> float:
         return time.process_time() - began
 
 
+def clock(work: Callable[[], object]) -> float:
+    """Seconds by the clock, for work that other processes take part in."""
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
 def in_turns(*timers: Callable[[], float], rounds: int = 5) -> list[float]:
     """The least that each timer gives. The first round pays for the imports."""
     times = [[timer() for timer in timers] for _ in range(rounds)]
