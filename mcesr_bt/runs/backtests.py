@@ -38,7 +38,7 @@ def backtest(
     prices
         Adjusted closes, a column per asset, as `read_prices` returns them.
     strategy
-        "gmv", "tp", "msr", "mcesr", "equal", or a subclass of `RebalancingStrategy`.
+        "gmv", "tp", "msr", "mcesr", "robust", "equal", or a subclass of `RebalancingStrategy`.
     $params
     **params
         The strategy's params. On prices compounded from returns, `fractional` defaults to True.

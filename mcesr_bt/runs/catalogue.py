@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
 from mcesr_bt import strategies as built_in
-from mcesr_bt.errors import check_choice
+from mcesr_bt.errors import InputError, check_choice, listing
 from mcesr_bt.runs.settings import BROKER
 from mcesr_bt.strategies import BUILT_IN, RebalancingStrategy
 
@@ -52,5 +52,12 @@ def check_params(strategies: Iterable[Strategy], names: Iterable[str]) -> None:
     known = {name: None for strategy in strategies for name in defaults_of(strategy)}
     owner = "/".join(map(name_of, strategies))
     for name in names:
-        if name not in known:  # it may be a misspelt setting of the broker
-            check_choice(f"{owner} param", name, sorted({*known, *BROKER} - {name}))
+        if name in known:
+            continue
+        if others := [other for other in STRATEGIES if name in defaults_of(other)]:
+            raise InputError(
+                f"Unknown {owner} param {name!r}. Leave it out, or choose a strategy that has "
+                f"it: {listing(others)}."
+            )
+        # It may be a misspelt setting of the broker.
+        check_choice(f"{owner} param", name, sorted({*known, *BROKER} - {name}))

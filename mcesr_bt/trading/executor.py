@@ -127,6 +127,12 @@ class Executor:
         left = sum(abs(self._to_go(asset)) * share_values[asset] for asset in self.goals)
         if left > ROUNDING * value > 0 and not self._is_first_round:
             message = f"Trades of {left / value:.1%} of the value had not filled by this decision."
+            is_late = self._account.is_simulated and not self._account.fills_at_close
+            if is_late and self._window.step != "daily":
+                message += (
+                    f" Each order waits for the next {self._window.step} bar. To trade at the "
+                    "decision's close, call broker.set_coc(True), or give fill='close'."
+                )
             self._log.note("unfilled", self._market.today, message)
         self.orders.cancel()
         self.refusals.clear()

@@ -146,7 +146,7 @@ def test_compare_gives_each_strategy_its_params_and_all_the_latest_start():
     ("options", "error", "words"),
     [
         ({"strategy": "mcser"}, InputError, "Did you mean 'mcesr'"),
-        ({"rf": 0.02}, InputError, "Unknown mcesr param 'rf'"),
+        ({"rf": 0.02}, InputError, "Unknown mcesr param 'rf'.* has it: msr"),
         ({"comission": 0.001}, InputError, "Did you mean 'commission'"),
         ({"commission": 0.1}, InputError, "write 0.001"),
         ({"cash": 0}, InputError, "above 0"),

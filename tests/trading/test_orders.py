@@ -334,6 +334,14 @@ def test_a_decision_that_finds_the_last_one_unfilled_says_so():
     prices.iloc[3:9, 0] = np.nan
     (event,) = Run(cerebro_with(prices), rule(HALVES), rebalance=5).of_kind("unfilled")
     assert event["message"].startswith("Trades of 49.8% of the value")
+    assert "set_coc" not in event["message"]
+
+
+def test_orders_that_wait_a_month_name_the_remedy():
+    prices = random_prices(3, 60, freq="MS", risk=0.1)
+    run = Run(cerebro_with(prices), rule(*[{"A": 1}, {"B": 1}] * 30), rebalance="monthly")
+    assert "next monthly bar" in (message := run.of_kind("unfilled")[0]["message"])
+    assert "set_coc(True)" in message
 
 
 @pytest.mark.parametrize("slip_out", [False, True])
