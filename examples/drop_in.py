@@ -10,7 +10,7 @@ cerebro = bt.Cerebro()
 cerebro.broker.setcash(100_000)
 cerebro.broker.setcommission(commission=0.001)
 cerebro.broker.set_coc(True)  # these bars are monthly, so trade at the close, not a month on
-mcesr_bt.add_prices(cerebro, mcesr_bt.sample_prices().loc["2005":])  # or any feeds of yours
+mcesr_bt.add_prices(cerebro, mcesr_bt.sample_prices().loc["2010":])  # or any feeds of yours
 
 cerebro.addstrategy(MCESRStrategy, lookback=60, rebalance="quarterly", rf_max=0.05)
 cerebro.addanalyzer(ValueChange)

@@ -11,10 +11,10 @@ def main() -> None:
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker.setcash(1_000_000)
     cerebro.broker.set_coc(True)  # the bars are monthly, so trade at the decision's close
-    mcesr_bt.add_prices(cerebro, mcesr_bt.sample_prices())
+    mcesr_bt.add_prices(cerebro, mcesr_bt.sample_prices().loc["2005":])
     # Without a start, each lookback would be scored over dates of its own.
     cerebro.optstrategy(
-        MCESRStrategy, lookback=[24, 48], rf_max=[0.02, 0.05], rebalance="yearly", start="2005-01"
+        MCESRStrategy, lookback=[24, 48], rf_max=[0.02, 0.05], rebalance="yearly", start="2010-01"
     )
     for analyzer in (ValueChange, Performance, Rebalances):
         cerebro.addanalyzer(analyzer)

@@ -14,7 +14,7 @@ class InverseVolatility(RebalancingStrategy):
         return calm / calm.sum()
 
 
-prices = mcesr_bt.sample_prices().loc["2005":]
+prices = mcesr_bt.sample_prices().loc["2015":]
 results = mcesr_bt.compare(
     prices, [InverseVolatility, "gmv", "equal"], lookback=36, commission=0.001
 )

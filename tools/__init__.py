@@ -1,0 +1,1 @@
+"""Tools that make the manual. They are not installed."""
