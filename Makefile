@@ -1,15 +1,17 @@
-# Each target makes its own virtual environment. Choose another Python with PYTHON=python3.13.
+# The targets make their own virtual environments. Choose another Python with PYTHON=python3.13.
 PYTHON ?= python3
 SOURCE := $(shell find mcesr_bt strategies analyzers -type f -not -name '*.pyc')
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test coverage lint docs pictures bench clean
 .SECONDARY:
 
 demo: .venv-demo/installed
 	.venv-demo/bin/mcesr-bt backtest --config examples/demo.toml
 
-test: .venv-test/installed
-	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+test coverage: .venv-test/installed
+	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(OPTIONS)
+
+coverage: OPTIONS = --cov
 
 # mypy and import-linter see strategies/ and analyzers/ as part of the package only where it is installed.
 lint: .venv-test/installed
@@ -18,11 +20,17 @@ lint: .venv-test/installed
 	cd .venv-test && bin/mypy --config-file ../pyproject.toml -p mcesr_bt
 	cd .venv-test && bin/lint-imports --no-cache ../pyproject.toml
 
+docs: .venv-test/installed
+	.venv-test/bin/mkdocs build
+
+pictures: .venv-test/installed
+	.venv-test/bin/python -m tools.manual
+
 bench: .venv-bench/installed
 	.venv-bench/bin/python -m benchmarks
 
 clean:
-	rm -rf .venv-demo .venv-test .venv-bench build dist *.egg-info
+	rm -rf .venv-demo .venv-test .venv-bench build dist site .coverage *.egg-info
 
 .venv-test/installed: EXTRAS = [test]
 .venv-bench/installed: EXTRAS = [bench]
