@@ -24,5 +24,6 @@ jobs:
           cache: pip
           cache-dependency-path: setup.cfg
       - run: make lint
+        if: matrix.python != '3.10' # import-linter needs 3.11
       - run: make docs
       - run: make test
