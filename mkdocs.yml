@@ -36,6 +36,7 @@ nav:
   - API reference:
       - Overview: docs/api.md # tools/pages.py adds a page for each module in its table
   - Project:
+      - docs/upgrading.md
       - docs/architecture.md
       - CONTRIBUTING.md
 
