@@ -5,6 +5,8 @@ import logging
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import matplotlib
@@ -60,9 +62,13 @@ def by_name(paths):
 
 
 @pytest.mark.parametrize("example", by_name(sorted(ROOT.glob("examples/*.py"))))
-def test_an_example_runs_and_prints(example, capsys):
-    runpy.run_path(str(example), run_name="__main__")
-    output = capsys.readouterr().out
+def test_an_example_runs_and_prints(example, capfd, monkeypatch):
+    if "__main__" in read(example):  # it forks workers, which is unsafe among the tests' threads
+        monkeypatch.setenv("PYTHONPATH", str(ROOT))
+        subprocess.run([sys.executable, example], check=True, timeout=240)
+    else:
+        runpy.run_path(str(example))
+    output = capfd.readouterr().out
     assert output.strip()
     assert not re.search(r"\bnan\b", output)
 
