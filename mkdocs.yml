@@ -45,6 +45,8 @@ theme:
   font: false # no request leaves the page
   features: [content.code.copy, navigation.footer, navigation.sections]
 
+extra_css: [docs/site.css]
+
 markdown_extensions:
   - tables
   - pymdownx.superfences

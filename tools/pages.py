@@ -77,7 +77,9 @@ def on_page_content(content: str, **_: object) -> str:
 
     def mathml(found: re.Match[str]) -> str:
         tag, latex = found.groups()
-        drawn = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        # As a superscript, a prime is too small to see unless a font for mathematics is installed.
+        latex = html.unescape(latex).replace("'", "\\text{\N{PRIME}}")
+        drawn = convert(latex, display="block" if tag == "div" else "inline")
         return f'<{tag} class="arithmatex">{drawn}</{tag}>'
 
     return MATHS.sub(mathml, content)
