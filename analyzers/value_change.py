@@ -116,8 +116,8 @@ class RollingValueChange(ValueChange):
     -------
     dict
         From `get_analysis()`. Each horizon has a dict of the decimal changes' count, median,
-        quantiles (by 0.05, 0.25, 0.75 and 0.95), worst, best, and gains, which is the share above
-        0. If the value reached 0, the key "ruined" has the date.
+        quantiles (by 0.05, 0.25, 0.75 and 0.95), worst, best, and gains, which is the share
+        above 0. If the value reached 0, the key "ruined" has the date.
 
     Raises
     ------

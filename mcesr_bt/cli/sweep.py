@@ -100,6 +100,7 @@ def sweep(
     from mcesr_bt.runs.search.review import check_review
 
     grid = _grid(axes, strategies) if axes else _default_grid(strategies or ["mcesr"], params)
+    _let_the_config_give_way(grid, params)
     check_review(every, train)
     csv = None if out is None else file_path(out, paths_in_use(besides="out"))
     prices, fixed = with_prices(source, params)
@@ -138,6 +139,16 @@ def _grid(axes: tuple[str, ...], strategies: list[str]) -> dict[str, list[Any]]:
             raise InputError(f"{flag} is given twice. List all its values in one place.")
         grid[name] = [_value(name, kinds[name], t.strip()) for t in texts.split(",") if t.strip()]
     return grid
+
+
+def _let_the_config_give_way(grid: dict[str, Any], fixed: dict[str, Any]) -> None:
+    """A file's fixed value gives way to a grid, and its grid to a typed value."""
+    source_of = click.get_current_context().get_parameter_source
+    for name in grid.keys() & fixed.keys():
+        if source_of(name) is click.core.ParameterSource.DEFAULT_MAP:
+            del fixed[name]
+        elif source_of("axes") is click.core.ParameterSource.DEFAULT_MAP:
+            del grid[name]
 
 
 def _value(name: str, param: Param, text: str) -> Any:

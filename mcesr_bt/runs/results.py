@@ -261,7 +261,7 @@ class Comparison(Reportable, Mapping[str, BacktestResult]):
         if index := next((result.benchmark for result in self.values()), None):
             rows.setdefault(index.name, index.summary)
         table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"))
-        return table.drop(columns=[name for name in ACCOUNT if not table[name].fillna(0).any()])
+        return table.drop(columns=[name for name in ACCOUNT if not table[name].dropna().any()])
 
     def __repr__(self) -> str:
         return self.table.to_string()

@@ -208,7 +208,9 @@ def _opens_apart(bars: Bars, by: float) -> bool:
 def _closes_stray(bars: Bars) -> bool:
     """Closes outside the range. If the opens are as well, it may be only the range that is off."""
     strays = ~_inside(bars.close, bars) & (bars.high > 0) & (bars.low > 0)
-    return strays.mean() > 0.5 and (_inside(bars.open, bars).mean() > 0.3 or _opens_apart(bars, 0))
+    if strays.mean() <= 0.5:
+        return False
+    return bool(_inside(bars.open, bars).mean() > 0.3) or _opens_apart(bars, 0)
 
 
 def _look_swapped(bars: Bars) -> bool:
@@ -219,7 +221,7 @@ def _look_swapped(bars: Bars) -> bool:
     if known.sum() < ENOUGH - 1:
         return False
     night, two_days = night[known], two_days[known]
-    return (two_days < night).mean() >= 0.75 and two_days.sum() < 0.5 * night.sum()
+    return bool((two_days < night).mean() >= 0.75 and two_days.sum() < 0.5 * night.sum())
 
 
 def _has_filter(feed: Any, kind: type) -> bool:

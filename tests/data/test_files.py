@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 import zipfile
+from types import SimpleNamespace
 
 import openpyxl
 import pandas as pd
@@ -106,7 +107,9 @@ def test_workbook(read):
         read(workbook(About=[], Prices=[*rows, ["2021-03-17", "x"]]))
 
 
-def test_stray_formatting_is_no_part_of_the_table(read):
+@pytest.mark.parametrize("python", [sys.version_info, (3, 10)])
+def test_stray_formatting_is_no_part_of_the_table(read, python, monkeypatch):
+    monkeypatch.setattr("mcesr_bt.data.reader.binary.sys", SimpleNamespace(version_info=python))
     book, data = openpyxl.Workbook(), io.BytesIO()
     for row in (["Date", "A"], [D, 10.5], [E, 11.5]):
         book.active.append(row)

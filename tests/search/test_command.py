@@ -1,6 +1,7 @@
 import json
 import shlex
 import tempfile
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -83,3 +84,18 @@ def test_an_interrupted_sweep_says_how_to_resume(command, runs, monkeypatch):
     assert done.exit_code == 130
     resumed = command(done.stderr.split("run the same command with")[1])
     assert "2 of 7 runs come from the saved results" in resumed.stderr and len(runs) == 7
+
+
+@pytest.mark.parametrize(
+    ("config", "typed", "lookbacks"),
+    [
+        ("lookback = 9", "--grid lookback=5,6", {5, 6}),
+        ("lookback = 9\n[sweep]\ngrid.lookback = [5, 6]", "", {5, 6}),
+        ("grid = ['lookback=5,6', 'rebalance=10,20']", "--lookback 9", {9}),
+    ],
+)
+def test_a_config_file_gives_way_to_the_more_particular(command, runs, config, typed, lookbacks):
+    Path("c.toml").write_text(config)
+    done = command(f"--config c.toml {typed}")
+    assert done.exit_code == 0, done.stderr
+    assert {keywords["lookback"] for keywords in runs} == lookbacks

@@ -5,7 +5,11 @@ from __future__ import annotations
 import contextlib
 import csv
 import datetime
+import fnmatch
 import io
+import re
+import sys
+import zipfile
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,6 +19,7 @@ from mcesr_bt.data.reader.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, 
 from mcesr_bt.errors import DataError, import_extra, listing
 
 WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+FILLED_CELL = re.compile(rb'[<:]c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</)')
 PARQUET = b"PAR1\x15"
 
 
@@ -39,6 +44,8 @@ def sheets(file: File, wanted: str | None) -> dict[str, str]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     with reading(file, "workbook"):
+        if sys.version_info < (3, 11) and zipfile.is_zipfile(io.BytesIO(file.data)):
+            check_extent(file)
         book = CalamineWorkbook.from_filelike(io.BytesIO(file.data))
         found = [s for s in book.sheets_metadata if s.typ == SheetTypeEnum.WorkSheet]
         visible = [s.name for s in found if s.visible == SheetVisibleEnum.Visible]
@@ -50,6 +57,17 @@ def sheets(file: File, wanted: str | None) -> dict[str, str]:
             name = file.name if len(found) == 1 else f"{file.name} [{title}]"
             texts[name] = as_csv(name, book.get_sheet_by_name(title))
         return texts
+
+
+def check_extent(file: File) -> None:
+    """The last calamine for Python 3.10 ends the process if a sheet is too large for memory."""
+    with zipfile.ZipFile(io.BytesIO(file.data)) as parts:
+        for name in fnmatch.filter(parts.namelist(), "xl/worksheets/*.xml"):
+            cells = FILLED_CELL.findall(parts.read(name))
+            letters = max((column.rjust(3, b"@") for column, _ in cells), default=b"")
+            width = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters)))
+            if width * max((int(row) for _, row in cells), default=0) > MAX_CELLS:
+                raise ValueError("Cell limit exceeded")
 
 
 def as_csv(name: str, sheet: Any) -> str:
