@@ -77,12 +77,9 @@ class Cone:
         # pandas stores columns. The matrix is symmetric, and taking rows from rows is far quicker.
         cov = moments.cov.T if moments.cov.flags.f_contiguous else moments.cov
         self.quadratic = cov / self.variance
-        if region.split:
-            self.quadratic = _split(self.quadratic)
         self.size = len(self.quadratic)
-        linear = np.ones((2, len(moments.mean)))
-        linear[1] = moments.mean
-        self.linear = np.ascontiguousarray(region.lift(linear).T)
+        self.linear = np.empty((self.size, 2))
+        self.linear[:, 0], self.linear[:, 1] = 1.0, moments.mean
 
     def segment(self, active: Mask) -> Segment | None:
         """The solution if exactly these limits bind, or None if they do not determine one."""
@@ -101,10 +98,6 @@ class Cone:
             if failed:
                 return None
             conditions = band.T.dot(holdings) - self.linear
-        if self.region.split:
-            # If an asset is held long, the other conditions imply that its short part's multiplier
-            # is not negative, and the reverse. Rounding could make it seem so, so it is set to 0.
-            conditions[(free + self.size // 2) % self.size] = 0.0
         conditions[free] = holdings if self.region.signed else 0.0
 
         b, c = linear[:, 0].dot(holdings).tolist()
@@ -150,15 +143,3 @@ class Cone:
         # At a corner the rate only scales z, down to rounding noise near the apex.
         holdings[segment.free] = at_rate(segment.holdings, rate if segment.slope else GMV_RATE)
         return holdings
-
-
-def _split(cov: Array) -> Array:
-    """The variance as a positive definite form in the long and the short parts.
-
-    The plain form is singular, as both parts of an asset can grow together. A small penalty on
-    their product fixes that. It moves no optimum, because there one of the two is always zero.
-    """
-    risk = np.sqrt(cov.diagonal())
-    least = np.linalg.eigvalsh(cov / np.outer(risk, risk))[0]
-    cross = np.diag(least * cov.diagonal()) - cov
-    return np.block([[cov, cross], [cross, cov]])

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
+from mcesr_bt.portfolio.active_set import descend, search
 from mcesr_bt.portfolio.cone import Cone, Segment, at_rate
 from mcesr_bt.portfolio.kinked import KinkedCone
-from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.portfolio.moments import Array, Mask
 
 Path = list[tuple[float, float, Segment]]  # first rate, last rate, and the segment between them
 
@@ -23,8 +24,18 @@ STEP_PAST = 1e-7  # how far to step past an inexact turning point, relative to t
 def find(cone: Cone, rate: float) -> Segment | None:
     """The segment that passes the optimality conditions at this rate, if pivots lead to it."""
     if isinstance(cone, KinkedCone):
-        return cone.descend(rate)
+        return search(cone, rate)
     return next(filter(None, (pivot(cone, rate, active) for active in _guesses(cone, rate))), None)
+
+
+def refine(cone: Cone, rate: float, holdings: Array) -> Segment | None:
+    """Like `find`, but from an approximate answer."""
+    if isinstance(cone, KinkedCone):
+        total = holdings.sum()
+        return descend(cone, rate, holdings / total, slack=1e-6) if total > 0 else None
+    active = np.concatenate([holdings, cone.region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
+    active[: cone.size] &= cone.region.signed
+    return pivot(cone, rate, active)
 
 
 def _guesses(cone: Cone, rate: float) -> Iterator[Mask]:

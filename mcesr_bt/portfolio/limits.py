@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from mcesr_bt.errors import InputError, LimitsError, check_count, check_flag, check_number, listing
+from mcesr_bt.portfolio.bounds import Bounds
 from mcesr_bt.portfolio.moments import Array, Vector, as_floats, check_unique
 from mcesr_bt.portfolio.region import Region
 from mcesr_bt.portfolio.turnover import Turnover
@@ -118,19 +119,18 @@ class Limits:
             return replace(region, max_assets=self.max_assets, least_held=self.least_held)
         shorts = bool(self.allow_short) and self.max_gross != 1
         split = shorts and self.max_gross is not None
-        found = list(self._inequalities(names))
-        labels = [label for label, _, _ in found]
-        offsets = np.array([offset for _, _, offset in found])
-        # Weights add up to 1, so a constant can be folded into every coefficient.
-        rows = np.array([row for _, row, _ in found]).reshape(-1, len(names)) + offsets[:, None]
-        box = self.box(names, shorts) if labels and not split and not self.groups else None
-        turnover = self._turnover(names, shorts, rows)
+        labels, rows, offsets = self._inequalities(names)
+        # The groups' rows come last.
+        count = sum(end is not None for group in (self.groups or {}).values() for end in group[1:])
+        lower, upper = self.box(names, shorts)
+        bounds = Bounds(lower, upper, rows[len(rows) - count :], self.max_gross if shorts else None)
         if split and self.max_gross is not None:
-            gross = np.repeat([self.max_gross - 1, -self.max_gross - 1], len(names))
-            rows = np.vstack([np.hstack([rows, -rows]), gross])
-            offsets = np.append(offsets, self.max_gross)
+            gross = np.array([self.max_gross - 1, -self.max_gross - 1]).repeat(len(names))
+            rows = np.concatenate([np.concatenate([rows, -rows], axis=1), gross[None]])
+            offsets = np.concatenate([offsets, [self.max_gross]])
             labels.append(f"max_gross={self.max_gross}")
-        return Region(rows, offsets, labels, split or not shorts, split, box, turnover)
+        turnover = self._turnover(names, bounds)
+        return Region(rows, offsets, labels, split or not shorts, split, bounds, turnover)
 
     @property
     def least_held(self) -> float:
@@ -162,7 +162,7 @@ class Limits:
             )
         return previous
 
-    def _turnover(self, names: pd.Index, shorts: bool, rows: Array) -> Turnover | None:
+    def _turnover(self, names: pd.Index, bounds: Bounds) -> Turnover | None:
         if self.previous_weights is None:
             return None
         held = dict(self.previous_by_name(names))
@@ -170,53 +170,62 @@ class Limits:
             return None
         previous = np.array([held.pop(name, 0.0) for name in names.tolist()])
         departed = float(sum(map(abs, held.values())))
-        # The groups' rows come last.
-        count = sum(end is not None for group in (self.groups or {}).values() for end in group[1:])
-        lower, upper = self.box(names, shorts)
-        groups, gross = rows[len(rows) - count :], self.max_gross if shorts else None
-        return Turnover(self.max_turnover, previous, departed, lower, upper, groups, gross)
+        return Turnover(self.max_turnover, previous, departed, bounds)
 
     def box(self, names: pd.Index, shorts: bool) -> Array:
         """Each asset's lower bound, and in a second row its upper bound."""
         box = np.empty((2, len(names)))
-        for side, bound in zip(box, (self.min_weight, self.max_weight), strict=True):
-            side[:] = [bound.get(name) for name in names] if isinstance(bound, Mapping) else bound
-        # None has become NaN, which fmax and fmin pass over.
-        return np.array([np.fmax(box[0], -np.inf if shorts else 0.0), np.fmin(box[1], np.inf)])
+        sides = (self.min_weight, -np.inf if shorts else 0.0, max), (self.max_weight, np.inf, min)
+        for side, (bound, loosest, tighter) in enumerate(sides):
+            shares = [bound.get(name) for name in names] if isinstance(bound, Mapping) else [bound]
+            box[side] = [loosest if share is None else tighter(share, loosest) for share in shares]
+        return box
 
-    def _inequalities(self, names: pd.Index) -> Iterator[tuple[str, Array, float]]:
-        """Each limit as its label, a row and an offset, with row @ weights + offset >= 0."""
-        if self.min_weight is None and self.max_weight is None and not self.groups:
-            return
-        places = {name: place for place, name in enumerate(names.tolist())}
+    def _inequalities(self, names: pd.Index) -> tuple[list[str], Array, Array]:
+        """Each limit's label, its row with row @ weights >= 0, and the constant within that row."""
+        labels: list[str] = []
+        blocks, offsets = [np.empty((0, len(names)))], []
+        for label, totals, sign, share in self._sums(names):
+            # Weights add up to 1, so a constant can be folded into every coefficient.
+            blocks.append(totals - float(share) if sign > 0 else float(share) - totals)
+            labels += [label] * len(totals)
+            offsets += [-sign * share] * len(totals)
+        return labels, np.concatenate(blocks), np.array(offsets, dtype=float)
+
+    def _sums(self, names: pd.Index) -> Iterator[tuple[str, Array, float, float]]:
+        """Each limit as its label, rows that add up weights, 1 or -1 for least or most, a share."""
+        places: dict[Hashable, int] = {}
 
         def total_of(members: Collection[Hashable], owner: str) -> Array:
+            if not places:
+                places.update((name, place) for place, name in enumerate(names.tolist()))
             if unknown := [member for member in members if member not in places]:
                 raise InputError(
                     f"{owner} names {listing(unknown)}, but the assets are {listing(names)}. "
                     "Correct the name, or remove it."
                 )
-            row = np.zeros(len(names))
-            row[[places[member] for member in members]] = 1.0
+            row = np.zeros((1, len(names)))
+            row[0, [places[member] for member in members]] = 1.0
             return row
 
         for key, sign in (("min_weight", 1.0), ("max_weight", -1.0)):
             bound = getattr(self, key)
             if bound is None:
                 continue
-            by_name = isinstance(bound, Mapping)
-            for name, share in (bound if by_name else dict.fromkeys(places, bound)).items():
-                row = total_of([name], key)
+            if isinstance(bound, Mapping):
+                found = [(f"{key}[{name!r}]", total_of([name], key), bound[name]) for name in bound]
+            else:
+                found = [(key, np.eye(len(names)), bound)]
+            for owner, rows, share in found:
                 implied = key == "min_weight" and share == 0 and not self.allow_short
                 if share is not None and not implied:
-                    label = f"{key}[{name!r}]={share}" if by_name else f"{key}={share}"
-                    yield label, sign * row, -sign * share
+                    yield f"{owner}={share}", rows, sign, share
         for name, (members, least, most) in (self.groups or {}).items():
             row = total_of(members, f"Group {name!r}")
             if least is not None:
-                yield f"at least {least} in group {name!r}", row, -least
+                yield f"at least {least} in group {name!r}", row, 1.0, least
             if most is not None:
-                yield f"at most {most} in group {name!r}", -row, most
+                yield f"at most {most} in group {name!r}", row, -1.0, most
 
 
 def _checked_previous(given: Any) -> dict[Any, float] | tuple[float, ...]:

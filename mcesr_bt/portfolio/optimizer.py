@@ -19,7 +19,7 @@ from mcesr_bt.errors import (
 )
 from mcesr_bt.portfolio import qp
 from mcesr_bt.portfolio.cone import GMV_RATE, Cone, Segment
-from mcesr_bt.portfolio.critical_line import Path, find, pivot, trace
+from mcesr_bt.portfolio.critical_line import Path, find, refine, trace
 from mcesr_bt.portfolio.kinked import KinkedCone
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.moments import Array, Moments
@@ -37,13 +37,13 @@ class Optimizer:
         self.moments, self.limits = moments, limits
         self.region = limits.for_any_count(len(moments.mean)).region(moments.names)
         turnover = self.region.turnover
+        highest = self.region.highest(moments.mean)  # names any conflict
+        self.highest_mean = math.inf if highest is None else float(highest.dot(moments.mean))
         self.cone: Cone
-        if turnover is None or turnover.nearest is None:
-            self.highest_mean = self.region.highest_mean(moments.mean)  # names any conflict
-            self.cone = Cone(moments, self.region)
+        if highest is not None and (self.region.labels or turnover is not None):
+            self.cone = KinkedCone(moments, self.region, highest)
         else:
-            self.cone = KinkedCone(moments, self.region, turnover)
-            self.highest_mean = float(self.cone.highest @ moments.mean)
+            self.cone = Cone(moments, self.region)
         # The turnover that had to be allowed, if above `max_turnover`. `choose` can raise it.
         self.turnover_allowed = None if turnover is None else turnover.raised
         # Rates that differ by less than this count as equal.
@@ -224,7 +224,7 @@ class Optimizer:
             holdings = qp.solve(self.cone, rate)
         except SolverError:
             return None
-        return pivot(self.cone, rate, qp.binding_limits(self.cone, holdings))
+        return refine(self.cone, rate, holdings)
 
     def _weights(self, segment: Segment | None, rate: float) -> Array:
         if segment is None:
@@ -257,8 +257,7 @@ class Optimizer:
             raise SolverError("The cross-efficiency integrals did not converge. Lower rf_max.")
         return (high - low) * total, (high - low) * (low * total + (high - low) * moment)
 
-    def _normalized(self, holdings: Array, zero_below: float) -> Array:
-        weights = self.region.net(holdings)
+    def _normalized(self, weights: Array, zero_below: float) -> Array:
         total = weights.sum()
         # A negative total would flip the portfolio to the frontier's lower branch.
         broken = self.region.breaches(weights / total) if total > 0 else ["full investment"]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcesr_bt.errors import SolverError
 from mcesr_bt.portfolio.cone import Cone, at_rate
-from mcesr_bt.portfolio.moments import Array, Mask
+from mcesr_bt.portfolio.moments import Array
 
 
 def solve(cone: Cone, rate: float) -> Array:
@@ -18,11 +18,12 @@ def solve(cone: Cone, rate: float) -> Array:
             "No portfolio within max_turnover passed the optimality conditions. "
             "Use covariance='ledoit-wolf', a lower rate, or looser limits."
         )
-    excess = at_rate(cone.linear, rate)
+    region = cone.region
+    excess = region.lift(at_rate(cone.linear, rate))
     inequalities = _inequalities(cone)
     problem = (
-        matrix(cone.quadratic),
-        matrix(np.zeros(cone.size)),
+        matrix(_split(cone.quadratic) if region.split else cone.quadratic),
+        matrix(np.zeros(len(excess))),
         sparse(matrix(-inequalities)),
         matrix(np.zeros(len(inequalities))),
         matrix(excess[None, :] / np.abs(excess).max()),
@@ -36,25 +37,27 @@ def solve(cone: Cone, rate: float) -> Array:
         except (ArithmeticError, ValueError):
             continue
         if found["status"] == "optimal":  # cvxopt's own check of the optimality conditions
-            return np.array(found["x"]).ravel()
+            return region.net(np.array(found["x"]).ravel())
     raise SolverError(
         "cvxopt found no portfolio that passes the optimality conditions. "
         "Use covariance='ledoit-wolf', a lower rate, or looser limits."
     )
 
 
-def binding_limits(cone: Cone, holdings: Array) -> Mask:
-    """Read the limits that bind off cvxopt's approximate answer."""
-    region = cone.region
-    if region.split:
-        holdings = np.maximum(region.lift(region.net(holdings)), 0.0)
-    active = np.concatenate([holdings, region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
-    active[: cone.size] &= region.signed
-    return active
-
-
 def _inequalities(cone: Cone) -> Array:
     if cone.region.signed:
-        return np.vstack([np.eye(cone.size), cone.region.rows])
+        return np.vstack([np.eye(cone.region.rows.shape[1]), cone.region.rows])
     # The first row keeps the total from going negative, which would give the lower branch.
     return np.vstack([cone.linear[:, 0], cone.region.rows])
+
+
+def _split(cov: Array) -> Array:
+    """The variance as a positive definite form in the long and the short parts.
+
+    The plain form is singular, as both parts of an asset can grow together. A small penalty on
+    their product fixes that. It moves no optimum, because there one of the two is always zero.
+    """
+    risk = np.sqrt(cov.diagonal())
+    least = np.linalg.eigvalsh(cov / np.outer(risk, risk))[0]
+    cross = np.diag(least * cov.diagonal()) - cov
+    return np.block([[cov, cross], [cross, cov]])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mcesr_bt.errors import LimitsError, SolverError
+from mcesr_bt.portfolio.bounds import SLACK, Bounds
 from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.portfolio.turnover import Turnover
 
@@ -28,7 +29,7 @@ class Region:
     labels: list[str]  # the limit behind each row
     signed: bool
     split: bool
-    box: Array | None = None  # each weight's lower and upper bound, if there are no other limits
+    bounds: Bounds  # the same limits, on the weights
     # The limits below are not in `rows`.
     turnover: Turnover | None = None
     max_assets: int | None = None
@@ -64,16 +65,14 @@ class Region:
     def long_only(self) -> bool:
         return self.signed and not self.split
 
-    def highest_mean(self, mean: Array) -> float:
-        """The largest attainable mean, which is infinite if leverage is unlimited."""
+    def highest(self, mean: Array) -> Array | None:
+        """The portfolio with the largest mean, or None if leverage leaves that unlimited."""
         if self.turnover is not None and self.turnover.nearest is not None:
-            return float(mean @ self.turnover.best(mean))
+            return self.turnover.best(mean)
         if not self.labels:
-            return float(mean.max()) if self.signed else math.inf
-        if self.split and len(self.labels) == 1:  # long the best asset, and short the worst
-            return float(mean.max() + (self.offsets[0] - 1) / 2 * np.ptp(mean))
-        if self.box is not None and (weights := _fill_best_first(mean, *self.box)) is not None:
-            return float(mean @ weights)
+            return np.eye(1, len(mean), mean.argmax())[0] if self.signed else None
+        if self.bounds.leave_room(SLACK) and (best := self.bounds.best_by_swaps(mean)) is not None:
+            return best
         spread = float(np.ptp(mean)) or 1.0
         found = self._maximize((mean - mean.mean()) / spread, list(range(len(self.labels))))
         if found.status == INFEASIBLE:
@@ -81,7 +80,7 @@ class Region:
                 f"No fully invested portfolio of {len(mean)} assets meets "
                 f"{' together with '.join(self._conflict(len(mean)))}. Loosen the limits."
             )
-        return math.inf if found.status == UNBOUNDED else float(self.lift(mean) @ found.x)
+        return None if found.status == UNBOUNDED else self.net(found.x)
 
     def _maximize(self, objective: Array, rows: list[int]) -> Any:
         from scipy.optimize import linprog  # slow to import, and only limits need it
@@ -113,15 +112,3 @@ class Region:
             if self._maximize(np.zeros(assets), rest).status == INFEASIBLE:
                 needed.remove(label)
         return needed
-
-
-def _fill_best_first(mean: Array, least: Array, most: Array) -> Array | None:
-    """The weights with the highest mean within bounds, or None if it takes a linear program."""
-    spare = 1 - least.sum()
-    if not 0 <= spare < math.inf or most.sum() < 1 or (most < least).any():
-        return None
-    order = np.argsort(-mean)
-    filled = np.minimum(np.cumsum((most - least)[order]), spare)
-    weights = least.copy()
-    weights[order] += np.diff(filled, prepend=0.0)
-    return weights

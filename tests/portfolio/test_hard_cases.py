@@ -186,7 +186,7 @@ def test_quadrature_over_cvxopt_where_no_piece_is_certified(name, monkeypatch):
     mean, cov = mean / 2000, cov / 2000**2
     usual = mcesr(mean, cov, 1e-4, 3e-4, **LIMITS[name])
     monkeypatch.setattr(optimizer, "find", lambda *_: None)
-    monkeypatch.setattr(optimizer, "pivot", lambda *_: None)
+    monkeypatch.setattr(optimizer, "refine", lambda *_: None)
     found = mcesr(mean, cov, 1e-4, 3e-4, **LIMITS[name])
     assert found.rate == pytest.approx(usual.rate, rel=1e-7)
     assert found.cross_efficiency == pytest.approx(usual.cross_efficiency, rel=1e-7)
@@ -216,7 +216,7 @@ def test_no_answer_is_given_when_every_solver_fails(monkeypatch):
 )
 def test_an_answer_outside_the_limits_is_refused(holdings, message, monkeypatch):
     monkeypatch.setattr(optimizer, "find", lambda *_: None)
-    monkeypatch.setattr(optimizer, "pivot", lambda *_: None)
+    monkeypatch.setattr(optimizer, "refine", lambda *_: None)
     monkeypatch.setattr(qp, "solve", lambda *_: np.array(holdings))
     with pytest.raises(SolverError, match=message):
         gmv([1.0, 2.0], np.eye(2), max_weight=0.6)
