@@ -1,10 +1,11 @@
-"""One exact no-short MCESR, beside one max-Sharpe solve by a peer and beside the paper's grid."""
+"""One exact MCESR, beside one max-Sharpe solve by a peer, the paper's grid and the release."""
 
 from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
@@ -15,67 +16,114 @@ from cvxopt import matrix, solvers, spmatrix
 from pypfopt import EfficientFrontier
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 from skfolio.prior import BasePrior, EmpiricalPrior
+from threadpoolctl import threadpool_limits
 
+from benchmarks.turns import RELEASE, Row, in_turns, new_process, released
 from mcesr_bt import estimate, mcesr
 
 SIZES = (10, 50, 200, 500)
+LIMITED_SIZES = (10, 20, 50, 100, 200)
 RF_MAX = 0.05 / 52
 GRID_STEPS = 100
 MAX_TURNOVER = 0.2
-SECONDS = 1.0  # spent on repeating each measurement
+SAME_LIMIT = "one max-Sharpe solve by PyPortfolioOpt, same limit"
+TURN = 0.03  # seconds spent on repeating a measurement, before the next one has its turn
 
 
-def run() -> list[tuple[str, str, float, str]]:
+def run() -> list[Row]:
     """Rows of the work, what it is measured beside, how many times faster it is, and the target."""
     beside_peer, beside_grid, variants = [], [], []
     for assets in SIZES:
         returns = weekly_returns(assets)
         mean, cov = estimate(returns)
-        ours, portfolio = fastest(partial(mcesr, mean, cov, 0.0, RF_MAX))
-        work = f"one exact no-short MCESR, {assets} assets"
+        solve = partial(mcesr, mean, cov, 0.0, RF_MAX)
+        portfolio, work = solve(), f"one exact no-short MCESR, {assets} assets"
 
         # The peers are handed the MCESR rate, so they must arrive at the same weights.
-        prior = EmpiricalPrior().fit(returns)
         peers = {
-            "PyPortfolioOpt": fastest(partial(by_pypfopt, mean, cov, portfolio.rate)),
-            "skfolio": fastest(partial(by_skfolio, returns, prior, portfolio.rate)),
+            "PyPortfolioOpt": partial(by_pypfopt, mean, cov, portfolio.rate),
+            "skfolio": partial(by_skfolio, returns, EmpiricalPrior().fit(returns), portfolio.rate),
         }
-        for name, (_, weights) in peers.items():
-            check(name, np.abs(weights - portfolio.weights).max(), 2e-3)
-        name = min(peers, key=lambda peer: peers[peer][0])
+        speeds = {name: times_faster(solve, peer, name) for name, peer in peers.items()}
+        name = min(speeds, key=speeds.__getitem__)
         beside = f"one max-Sharpe solve by {name}"
-        beside_peer.append((work, beside, peers[name][0] / ours, "at least 5; aim for 20"))
+        beside_peer.append((work, beside, speeds[name], "at least 5; aim for 20"))
 
-        seconds, rate = fastest(partial(by_grid, mean.to_numpy(), cov.to_numpy()))
+        began = time.process_time()
+        rate = by_grid(mean.to_numpy(), cov.to_numpy())
+        grid = time.process_time() - began
         check("The grid", abs(rate - portfolio.rate), RF_MAX / GRID_STEPS)
         beside = f"the paper's grid of {GRID_STEPS + 1} cvxopt solves"
-        beside_grid.append((work, beside, seconds / ours, "at least 50"))
+        beside_grid.append((work, beside, grid / fastest(solve), "at least 50"))
         if assets <= 200:
             variants += [with_turnover(mean, cov), with_scenarios(returns, cov)]
-    return beside_peer + beside_grid + variants
+    return [*beside_peer, *beside_grid, *beside_the_release(), *with_caps(), *variants]
 
 
-def with_turnover(mean: pd.Series, cov: pd.DataFrame) -> tuple[str, str, float, str]:
+def beside_the_release() -> Iterator[Row]:
+    with released() as source, new_process(source) as old, new_process() as new:
+        for process in (old, new):
+            process.submit(use_one_thread).result()
+        for assets in (10, 20, 50, 200, 500):
+            mean, cov = estimate(weekly_returns(assets))
+            solve = partial(long_only, mean, cov)
+            gap = old.submit(solve).result() - new.submit(solve).result()
+            check(RELEASE, np.abs(gap).max(), 1e-12)
+            before, now = in_turns(
+                *(partial(fastest_in, process, solve) for process in (old, new)), rounds=15
+            )
+            work = f"one exact no-short MCESR, {assets} assets"
+            yield work, f"the same in {RELEASE}", before / now, "at least 1"
+
+
+def long_only(mean: pd.Series, cov: pd.DataFrame) -> pd.Series:
+    """By the mcesr_bt of whichever process runs it."""
+    return mcesr(mean, cov, 0.0, RF_MAX).weights
+
+
+def caps(assets: int) -> dict[str, list[dict[str, Any]]]:
+    """Tight and loose limits of each kind."""
+    weights = [cap for cap in (1.5 / assets, 3 / assets, 0.1, 0.3) if cap * assets > 1]
+    shorts = [{"allow_short": True, "max_gross": gross} for gross in (1.3, 1.6, 2.0, 3.0)]
+    return {
+        "max_weight": [{"max_weight": cap} for cap in dict.fromkeys(weights)],
+        "max_gross": shorts,
+        "both": [{**shorts[1], "max_weight": 3 / assets}, {**shorts[2], "max_weight": 0.15}],
+    }
+
+
+def with_caps() -> Iterator[Row]:
+    """For each kind of limit and each size, the cap at which the lead is least."""
+    markets = {assets: estimate(weekly_returns(assets)) for assets in LIMITED_SIZES}
+    for kind in caps(1):
+        for assets, (mean, cov) in markets.items():
+            speeds = []
+            for limits in caps(assets)[kind]:
+                solve = partial(mcesr, mean, cov, 0.0, RF_MAX, **limits)
+                peer = partial(by_pypfopt, mean, cov, solve().rate, **limits)
+                speeds.append(times_faster(solve, peer))
+            work = f"one MCESR under {kind}, the worst of {len(speeds)} caps, {assets} assets"
+            yield work, SAME_LIMIT, min(speeds), "at least 6"
+
+
+def with_turnover(mean: pd.Series, cov: pd.DataFrame) -> Row:
     """From equal weights, so that many assets trade."""
     held = pd.Series(1 / len(mean), mean.index)
-    limits = {"previous_weights": held, "max_turnover": MAX_TURNOVER}
-    ours, portfolio = fastest(partial(mcesr, mean, cov, 0.0, RF_MAX, **limits))
-    theirs, weights = fastest(partial(by_pypfopt, mean, cov, portfolio.rate, held.to_numpy()))
-    check("PyPortfolioOpt", np.abs(weights - portfolio.weights).max(), 2e-3)
-    work = f"one MCESR with a turnover limit, {len(mean)} assets"
-    return work, "one max-Sharpe solve by PyPortfolioOpt, same limit", theirs / ours, "at least 1"
+    solve = partial(mcesr, mean, cov, 0.0, RF_MAX, previous_weights=held, max_turnover=MAX_TURNOVER)
+    speed = times_faster(solve, partial(by_pypfopt, mean, cov, solve().rate, held.to_numpy()))
+    return f"one MCESR with a turnover limit, {len(mean)} assets", SAME_LIMIT, speed, "at least 1"
 
 
-def with_scenarios(returns: pd.DataFrame, cov: pd.DataFrame) -> tuple[str, str, float, str]:
+def with_scenarios(returns: pd.DataFrame, cov: pd.DataFrame) -> Row:
     """The sample mean, the last year's, the equilibrium mean, and equal means."""
     mean, risk = returns.mean(), cov.mean()
     scenarios = [mean, returns.tail(52).mean(), 0.002 * risk / risk.mean(), 0 * mean + 0.002]
-    ours, portfolio = fastest(partial(mcesr, pd.concat(scenarios, axis=1), cov, 0.0, RF_MAX))
+    solve = partial(mcesr, pd.concat(scenarios, axis=1), cov, 0.0, RF_MAX)
+    portfolio = solve()
     blend = pd.Series(portfolio.moments.mean, mean.index)
-    theirs, weights = fastest(partial(by_pypfopt, blend, cov, portfolio.rate))
-    check("PyPortfolioOpt", np.abs(weights - portfolio.weights).max(), 2e-3)
+    speed = times_faster(solve, partial(by_pypfopt, blend, cov, portfolio.rate))
     work = f"one MCESR over four scenarios, {len(mean)} assets"
-    return work, "one max-Sharpe solve by PyPortfolioOpt", theirs / ours, "at least 1"
+    return work, "one max-Sharpe solve by PyPortfolioOpt", speed, "at least 1"
 
 
 def weekly_returns(assets: int) -> pd.DataFrame:
@@ -90,15 +138,32 @@ def weekly_returns(assets: int) -> pd.DataFrame:
     return pd.DataFrame(0.002 + market + sectors + noise, columns=names)
 
 
-def fastest(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The least CPU time over repeats, which a busy machine disturbs least, and a result."""
-    best, spent, repeats = math.inf, 0.0, 0
-    while spent < SECONDS or (repeats < 5 and spent < 10 * SECONDS):
+def times_faster(
+    solve: Callable[[], Any], peer: Callable[[], pd.Series], name: str = "PyPortfolioOpt"
+) -> float:
+    """The peer's time over ours, if it finds the same weights."""
+    check(name, np.abs(peer() - solve().weights).max(), 2e-3)
+    ours, theirs = in_turns(partial(fastest, solve), partial(fastest, peer))
+    return theirs / ours
+
+
+def fastest(work: Callable[[], object]) -> float:
+    """The least CPU time over a turn's repeats, which a busy machine disturbs least."""
+    best, spent = math.inf, 0.0
+    while spent < TURN:
         start = time.process_time()
-        result = work()
+        work()
         seconds = time.process_time() - start
-        best, spent, repeats = min(best, seconds), spent + seconds, repeats + 1
-    return best, result
+        best, spent = min(best, seconds), spent + seconds
+    return best
+
+
+def fastest_in(process: Executor, work: Callable[[], object]) -> float:
+    return process.submit(fastest, work).result()
+
+
+def use_one_thread() -> None:
+    threadpool_limits(1)
 
 
 def check(name: str, gap: float, most: float) -> None:
@@ -109,10 +174,22 @@ def check(name: str, gap: float, most: float) -> None:
 
 
 def by_pypfopt(
-    mean: pd.Series, cov: pd.DataFrame, rate: float, held: np.ndarray | None = None
+    mean: pd.Series,
+    cov: pd.DataFrame,
+    rate: float,
+    held: np.ndarray | None = None,
+    *,
+    allow_short: bool = False,
+    max_weight: float | None = None,
+    max_gross: float | None = None,
 ) -> pd.Series:
+    # It needs bounds, and those of `reach` follow from the other limits.
+    reach = max_gross or 1.0
+    bounds = (-reach if allow_short else 0.0, max_weight or reach)
     # Its default solver is slower at every size, and can give up at 500 assets.
-    frontier = EfficientFrontier(mean, cov, solver="CLARABEL")
+    frontier = EfficientFrontier(mean, cov, bounds, solver="CLARABEL")
+    if max_gross is not None:
+        frontier.add_constraint(lambda weights: cp.norm1(weights) <= max_gross)
     if held is not None:
         # max_sharpe solves for a multiple of the weights, so the limit must hold at any scale.
         total = cp.Variable()  # with the sum in its place, the problem is dense and far slower

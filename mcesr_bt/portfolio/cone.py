@@ -46,12 +46,16 @@ class Segment:
         """The optimality conditions that fail at this rate. None does if the segment is right."""
         # Slacks are on the scale of holdings, and multipliers on that of means. With a nearly
         # riskless asset the scales are far apart, so each has its own tolerance.
-        slack = tolerance * blas.dasum(at_rate(self.holdings, rate))
-        multiplier = tolerance
+        at = np.array((1.0, 0.0) if rate == GMV_RATE else (-rate, 1.0))  # `at_rate`, in one call
+        slack, multiplier = tolerance * blas.dasum(self.holdings.dot(at)), tolerance
         if rate != GMV_RATE:
             multiplier *= self.unit + abs(rate)
             slack += ROUNDING * (self.unit + abs(rate)) * blas.dasum(self.holdings[:, 0])
-        return at_rate(self.conditions, rate) < np.where(self.active, -multiplier, -slack)
+        return self.conditions.dot(at) < np.where(self.active, -multiplier, -slack)
+
+    def passes(self, rate: float, tolerance: float = TOLERANCE) -> bool:
+        """Whether this segment is optimal at this rate."""
+        return not np.count_nonzero(self.violations(rate, tolerance))
 
     def sharpe(self, rate: float) -> float:
         """The best Sharpe ratio at this rate, h(rate)."""

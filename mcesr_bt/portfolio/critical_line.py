@@ -114,18 +114,16 @@ def trace(cone: Cone, segment: Segment, start: float, end: float = math.inf) -> 
         failing = segment.violations(last).nonzero()[0]
         if not failing.size or checked >= end:
             return [*path, (start, last, segment)]
+        lines = zip(segment.conditions.take(failing, 0).tolist(), failing.tolist(), strict=True)
         turn, limit = min(
-            (level / speed if speed > 0 else start, limit)
-            for limit, (speed, level) in zip(
-                failing, segment.conditions[failing].tolist(), strict=True
-            )
+            (level / speed if speed > 0 else start, at) for (speed, level), at in lines
         )
         if turn > start:  # several limits can switch at one rate
             path.append((start, turn, segment))
             start = turn
         checked = max(checked, start)
-        following = cone.switched(segment, int(limit))
-        if following is None or following.violations(checked, JOINT_TOLERANCE).any():
+        following = cone.switched(segment, limit)
+        if following is None or not following.passes(checked, JOINT_TOLERANCE):
             # With near-duplicate assets the turning point is inexact, so solve anew just past it.
             checked += STEP_PAST * (cone.unit + abs(checked))
             following = find(cone, checked) if math.isfinite(checked) else None

@@ -82,7 +82,8 @@ class KinkedCone(Cone):
         if failed or (may_depend and lapack.dgecon(factor, lapack.dlange("1", system))[0] < 1e-15):
             return None
         values.T[free] = solution
-        costs = values.dot(self._matrix) - self._known
+        product = values.dot(self._matrix)
+        costs = product - self._known
         costs.T[free] = solution
         conditions = costs[:, None] * facts[SCALE]
         conditions[0] += facts[SHIFT]
@@ -90,8 +91,11 @@ class KinkedCone(Cone):
             conditions[:, 1] += values[:, self._kinked].dot(facts[TOLL])
         conditions, active = conditions.reshape(2, -1), facts[IS_PRICE].ravel().astype(bool)
 
+        # The multipliers' terms cancel, which leaves each row's variance.
+        (least, _), (_, tilt) = product.dot(values.T).tolist()
+        if not least > 0:
+            return None
         weights = values[:, :size]
-        (least, _), (_, tilt) = weights.dot(self.quadratic).dot(weights.T).tolist()
         apex, slope = float(weights[0].dot(self._mean)), math.sqrt(max(tilt, 0.0) / self.variance)
         if slope < FLAT or not freedom:  # a corner portfolio, as in `Cone.segment`
             slope = 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, TypedDict, TypeVar
@@ -122,8 +123,8 @@ class Limits:
         labels, rows, offsets = self._inequalities(names)
         # The groups' rows come last.
         count = sum(end is not None for group in (self.groups or {}).values() for end in group[1:])
-        lower, upper = self.box(names, shorts)
-        bounds = Bounds(lower, upper, rows[len(rows) - count :], self.max_gross if shorts else None)
+        box, groups = self.box(names, shorts), rows[len(rows) - count :]
+        bounds = Bounds(box[0], box[1], groups, self.max_gross if shorts else None)
         if split and self.max_gross is not None:
             gross = np.array([self.max_gross - 1, -self.max_gross - 1]).repeat(len(names))
             rows = np.concatenate([np.concatenate([rows, -rows], axis=1), gross[None]])
@@ -175,10 +176,14 @@ class Limits:
     def box(self, names: pd.Index, shorts: bool) -> Array:
         """Each asset's lower bound, and in a second row its upper bound."""
         box = np.empty((2, len(names)))
-        sides = (self.min_weight, -np.inf if shorts else 0.0, max), (self.max_weight, np.inf, min)
-        for side, (bound, loosest, tighter) in enumerate(sides):
-            shares = [bound.get(name) for name in names] if isinstance(bound, Mapping) else [bound]
-            box[side] = [loosest if share is None else tighter(share, loosest) for share in shares]
+        floor = -math.inf if shorts else 0.0
+        for side, bound, unset in ((0, self.min_weight, floor), (1, self.max_weight, math.inf)):
+            if isinstance(bound, Mapping):
+                box[side] = [unset if bound.get(name) is None else bound[name] for name in names]
+            else:
+                box[side] = unset if bound is None else bound
+        if self.min_weight is not None:  # max_gross=1 overrules a negative one
+            np.maximum(box[0], floor, out=box[0])
         return box
 
     def _inequalities(self, names: pd.Index) -> tuple[list[str], Array, Array]:

@@ -182,7 +182,7 @@ class Optimizer:
             first, second = map(sum, zip(*(p.integrals(a, b) for a, b, p in path), strict=True))
         rate = min(max(second / first, low), high)
         near = next((segment for _, end, segment in path or [] if rate <= end), None)
-        segment = near if near and not near.violations(rate).any() else self._segment(rate)
+        segment = near if near and near.passes(rate) else self._segment(rate)
         weights = self._weights(segment, rate)
         return weights, rate, first / (high - low)
 

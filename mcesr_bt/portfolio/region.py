@@ -50,7 +50,7 @@ class Region:
         if self.labels:
             holdings = np.maximum(self.lift(weights), 0) if self.split else weights
             slack = self.rows @ holdings + self.offsets * (1 - weights.sum())
-            broken += [self.labels[row] for row in np.flatnonzero(slack < -tolerance)]
+            broken += [self.labels[row] for row in (slack < -tolerance).nonzero()[0]]
         if self.turnover and self.turnover.of(weights) > self.turnover.allowed + tolerance:
             broken.append(f"max_turnover={self.turnover.asked}")
         if self.max_assets is not None:
@@ -65,12 +65,19 @@ class Region:
     def long_only(self) -> bool:
         return self.signed and not self.split
 
+    def highest_mean(self, mean: Array) -> float:
+        """The largest attainable mean, which is infinite if leverage is unlimited."""
+        weights = self.highest(mean)
+        return math.inf if weights is None else float(weights.dot(mean))
+
     def highest(self, mean: Array) -> Array | None:
-        """The portfolio with the largest mean, or None if leverage leaves that unlimited."""
+        """The portfolio with that mean, or None if there is none."""
         if self.turnover is not None and self.turnover.nearest is not None:
             return self.turnover.best(mean)
         if not self.labels:
-            return np.eye(1, len(mean), mean.argmax())[0] if self.signed else None
+            weights = np.zeros(len(mean))
+            weights[mean.argmax()] = 1.0
+            return weights if self.signed else None
         if self.bounds.leave_room(SLACK) and (best := self.bounds.best_by_swaps(mean)) is not None:
             return best
         spread = float(np.ptp(mean)) or 1.0

@@ -22,8 +22,8 @@ def test_the_highest_mean_matches_a_linear_program(limits):
             rows, bounds = np.vstack([rows, np.ones(14)]), [*bounds, limits["max_gross"]]
         found = linprog([*-mean, *mean], rows, bounds, [np.repeat([1, -1], 7)], [1])
         expected = -found.fun if found.success else math.inf
-        best = Limits(**limits).region(mean.index).highest(mean.to_numpy())
-        assert (math.inf if best is None else best @ mean) == pytest.approx(expected)
+        region = Limits(**limits).region(mean.index)
+        assert region.highest_mean(mean.to_numpy()) == pytest.approx(expected)
 
 
 def test_limits_are_constraints_not_clipping():
@@ -94,7 +94,7 @@ def test_among_drops_absent_assets_but_keeps_a_groups_minimum():
     limits = Limits(max_weight={"A": 0.5, "Z": 0.1}, groups={"g": (["Y", "Z"], 0.1, None)})
     assert limits.among(NAMES) == Limits(max_weight={"A": 0.5}, groups={"g": ([], 0.1, None)})
     with pytest.raises(LimitsError, match="group 'g'"):
-        limits.among(NAMES).region(NAMES).highest(np.zeros(3))
+        limits.among(NAMES).region(NAMES).highest_mean(np.zeros(3))
 
 
 @pytest.mark.parametrize(
