@@ -23,7 +23,7 @@ class Bounds:
 
     def leave_room(self, slack: float) -> bool:
         """Whether some fully invested portfolio is between `lower` and `upper`."""
-        if (self.lower > self.upper).any():
+        if np.count_nonzero(self.lower > self.upper):
             return False
         return bool(self.lower.sum() <= 1 + slack and self.upper.sum() >= 1 - slack)
 
@@ -43,7 +43,7 @@ class Bounds:
         spare = (distance - float(np.abs(weights - start).sum()) - abs(cash)) / 2
         order = (-merit).argsort(kind="stable")
         # Running totals of the room to buy from the best down, and to sell from the worst up.
-        buys, sales = np.zeros((2, len(merit) + 1))
+        buys, sales = np.zeros(len(merit) + 1), np.zeros(len(merit) + 1)
         (self.upper - weights)[order].cumsum(out=buys[1:])
         (weights - self.lower)[order[::-1]].cumsum(out=sales[1:])
         to_buy, to_sell = max(cash, 0.0), max(-cash, 0.0)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from mcesr_bt.portfolio.moments import Array, Mask, Moments
+from mcesr_bt.portfolio.moments import Array, Mask, Moments, by_rows
 from mcesr_bt.portfolio.region import Region
 
 GMV_RATE = -math.inf  # the tangent portfolio tends to the GMV portfolio as the rate falls
@@ -78,9 +78,7 @@ class Cone:
         self.region = region
         self.variance = float(moments.cov.trace()) / len(moments.mean)
         self.unit = float(np.abs(moments.mean).max())
-        # pandas stores columns. The matrix is symmetric, and taking rows from rows is far quicker.
-        cov = moments.cov.T if moments.cov.flags.f_contiguous else moments.cov
-        self.quadratic = cov / self.variance
+        self.quadratic = by_rows(moments.cov) / self.variance
         self.size = len(self.quadratic)
         self.linear = np.empty((self.size, 2))
         self.linear[:, 0], self.linear[:, 1] = 1.0, moments.mean

@@ -25,7 +25,10 @@ def find(cone: Cone, rate: float) -> Segment | None:
     """The segment that passes the optimality conditions at this rate, if pivots lead to it."""
     if isinstance(cone, KinkedCone):
         return search(cone, rate)
-    return next(filter(None, (pivot(cone, rate, active) for active in _guesses(cone, rate))), None)
+    for active in _guesses(cone, rate):
+        if (segment := pivot(cone, rate, active)) is not None:
+            return segment
+    return None
 
 
 def refine(cone: Cone, rate: float, holdings: Array) -> Segment | None:
@@ -50,7 +53,7 @@ def _likely_unheld(cone: Cone, rate: float) -> Mask:
     merit = at_rate(cone.linear, rate) / cone.quadratic.diagonal()
     active = merit <= 0
     if cone.size > FIRST_GUESS:
-        active[np.argpartition(merit, -FIRST_GUESS)[:-FIRST_GUESS]] = True
+        active[merit.argpartition(-FIRST_GUESS)[:-FIRST_GUESS]] = True
     return active
 
 

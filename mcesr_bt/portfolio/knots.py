@@ -68,7 +68,7 @@ class Knots:
         reached = (self._knots <= weights + slack).sum(axis=0)
         is_free = reached == (self._knots < weights - slack).sum(axis=0)
         steps = 2 * reached - 2 + is_free
-        if not is_free.any():  # full investment then decides one of them
+        if not np.count_nonzero(is_free):  # full investment then decides one of them
             room = self._bounds.upper - weights
             if room.max() > slack or not steps.any():
                 steps[room.argmax()] += 1

@@ -51,9 +51,10 @@ class Limits:
     def __post_init__(self) -> None:
         check_flag("allow_short", self.allow_short)
         for name in ("min_weight", "max_weight"):
-            if isinstance(getattr(self, name), pd.Series):
-                object.__setattr__(self, name, getattr(self, name).to_dict())
-            bound = getattr(self, name)
+            if (bound := getattr(self, name)) is None:
+                continue
+            if isinstance(bound, pd.Series):
+                object.__setattr__(self, name, bound := bound.to_dict())
             for value in bound.values() if isinstance(bound, Mapping) else [bound]:
                 self._check_share(name, value)
         if self.max_gross is not None and check_number("max_gross", self.max_gross) < 1:
@@ -178,10 +179,12 @@ class Limits:
         box = np.empty((2, len(names)))
         floor = -math.inf if shorts else 0.0
         for side, bound, unset in ((0, self.min_weight, floor), (1, self.max_weight, math.inf)):
-            if isinstance(bound, Mapping):
+            if bound is None:
+                box[side] = unset
+            elif isinstance(bound, Mapping):
                 box[side] = [unset if bound.get(name) is None else bound[name] for name in names]
             else:
-                box[side] = unset if bound is None else bound
+                box[side] = bound
         if self.min_weight is not None:  # max_gross=1 overrules a negative one
             np.maximum(box[0], floor, out=box[0])
         return box
@@ -189,6 +192,8 @@ class Limits:
     def _inequalities(self, names: pd.Index) -> tuple[list[str], Array, Array]:
         """Each limit's label, its row with row @ weights >= 0, and the constant within that row."""
         labels: list[str] = []
+        if self.min_weight is None and self.max_weight is None and not self.groups:
+            return labels, np.empty((0, len(names))), np.empty(0)
         blocks, offsets = [np.empty((0, len(names)))], []
         for label, totals, sign, share in self._sums(names):
             # Weights add up to 1, so a constant can be folded into every coefficient.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -70,7 +71,7 @@ class Moments:
 
     def point(self, weights: Array) -> tuple[float, float]:
         """A portfolio's mean and volatility."""
-        return float(weights @ self.mean), float(weights @ self.cov @ weights) ** 0.5
+        return float(weights.dot(self.mean)), float(weights.dot(self.cov).dot(weights)) ** 0.5
 
 
 def as_floats(name: str, values: Any) -> Array:
@@ -83,6 +84,11 @@ def as_floats(name: str, values: Any) -> Array:
         raise InputError(
             f"{name} must hold numbers only ({error}). Drop text, dates and missing values."
         ) from None
+
+
+def by_rows(cov: Array) -> Array:
+    """A symmetric matrix stored row by row, which spares copies. pandas stores columns."""
+    return cov.T if cov.flags.f_contiguous else cov
 
 
 def check_unique(names: pd.Index) -> None:
@@ -105,7 +111,7 @@ def _positions(names: pd.Index, labels: pd.Index, where: str) -> NDArray[np.intp
 
 
 def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
-    if not np.isfinite(mean.sum() + cov.sum()):
+    if not math.isfinite(mean.sum() + cov.sum()):
         broken = ~np.isfinite(mean + cov.diagonal())
         at_fault = names[broken if broken.any() else ~np.isfinite(cov).all(axis=0)]
         raise InputError(
@@ -115,19 +121,19 @@ def _check_values(names: pd.Index, mean: Array, cov: Array) -> None:
     variances = cov.diagonal()
     # A constant return has a variance of rounding error, not exactly zero.
     riskless = variances <= (1e-8 * mean) ** 2
-    if riskless.any():
+    if np.count_nonzero(riskless):
         raise SingularCovarianceError(
             f"The covariance is singular: {listing(names[riskless])} has next to no variance. "
             "Leave out assets with a constant price or a fixed rate of growth."
         )
     scale = variances**-0.5
-    correlation = cov * scale
+    correlation = by_rows(cov) * scale
     correlation *= scale[:, None]
-    if np.abs(correlation - correlation.T).max() > 1e-8:
+    if (correlation - correlation.T).max() > 1e-8:
         raise InputError("cov is not symmetric. Pass a covariance matrix, as estimate() returns.")
-    norm = lapack.dlange("1", correlation.T)
-    factor, failed_at = lapack.dpotrf(correlation.T, clean=False, overwrite_a=True)
-    if failed_at or lapack.dpocon(factor, norm)[0] < SINGULAR:
+    norm = lapack.dlange("I", correlation.T)
+    factor, failed_at = lapack.dpotrf(correlation.T, lower=True, clean=False, overwrite_a=True)
+    if failed_at or lapack.dpocon(factor, norm, "L")[0] < SINGULAR:
         dependent = names[failed_at - 1 if failed_at else factor.diagonal().argmin()]
         raise SingularCovarianceError(
             f"The covariance is singular or not positive definite: {dependent} is a mix of the "
