@@ -126,11 +126,18 @@ def trace(cone: Cone, segment: Segment, start: float, end: float = math.inf) -> 
             start = turn
         checked = max(checked, start)
         following = cone.switched(segment, limit)
-        if following is None or not following.passes(checked, JOINT_TOLERANCE):
-            # With near-duplicate assets the turning point is inexact, so solve anew just past it.
+        if not _joins(following, checked):
+            # With near-duplicate assets the turning point is inexact, so look just past it.
             checked += STEP_PAST * (cone.unit + abs(checked))
-            following = find(cone, checked) if math.isfinite(checked) else None
+            if not math.isfinite(checked):
+                return None
+            following = following if _joins(following, checked) else find(cone, checked)
             if following is None or following.apex <= checked:
                 return None
+        assert following is not None
         segment = following
     return None
+
+
+def _joins(segment: Segment | None, rate: float) -> bool:
+    return segment is not None and segment.passes(rate, JOINT_TOLERANCE)

@@ -64,14 +64,14 @@ class KinkedCone(Cone):
             matrix[self._kinked.stop :, :size] = -bounds.groups
         self._known = np.zeros((2, count))
         # A shift of all means moves no weight, and this one keeps the digits of close means.
-        self._known[0, size], self._known[1, :size] = 1.0, moments.mean - moments.mean[0]
-        self._mean = moments.mean
+        self._level = float(moments.mean[0])
+        self._known[0, size], self._known[1, :size] = 1.0, moments.mean - self._level
 
     def solve(self, places: Places) -> KinkedSegment | None:
         """The solution with each variable in its place, or None if that does not determine one."""
         size, facts = self.size, self._enter(places)
         # Two rows: the least variance that these places allow, and the tilt towards a higher mean.
-        values, free = facts[VALUE], facts[IS_FREE].nonzero()[0]
+        values, free = facts[VALUE].copy(), facts[IS_FREE].nonzero()[0]
         freedom = 2 * int(free.searchsorted(size)) - len(free)  # free assets less equations
         if freedom < 0:
             return None
@@ -91,18 +91,20 @@ class KinkedCone(Cone):
             conditions[:, 1] += values[:, self._kinked].dot(facts[TOLL])
         conditions, active = conditions.reshape(2, -1), facts[IS_PRICE].ravel().astype(bool)
 
-        # The multipliers' terms cancel, which leaves each row's variance.
-        (least, _), (_, tilt) = product.dot(values.T).tolist()
+        # By duality. The quadratic form would lose twice the digits where twins offset each other.
+        least, lead = self._known.dot(values[0]).tolist()
+        least += float(facts[VALUE.start].dot(product[0]))
         if not least > 0:
             return None
-        weights = values[:, :size]
-        apex, slope = float(weights[0].dot(self._mean)), math.sqrt(max(tilt, 0.0) / self.variance)
+        # Here the multipliers' terms cancel, which leaves the variance of the tilt.
+        slope = math.sqrt(max(float(product[1].dot(values[1])), 0.0) / self.variance)
+        apex = self._level + lead
         if slope < FLAT or not freedom:  # a corner portfolio, as in `Cone.segment`
             slope = 0.0
             conditions[1] *= active
         # At the rate r, the holdings are (apex - r) / least times the first row, plus the second.
         by_rate = np.array([[1 / least, 0.0], [apex / least, 1.0]])
-        conditions, holdings = by_rate.dot(conditions).T, by_rate.dot(weights).T
+        conditions, holdings = by_rate.dot(conditions).T, by_rate.dot(values).T[:size]
         shape = apex, math.sqrt(least * self.variance), slope, self.unit
         return KinkedSegment(active, conditions, self._assets, holdings, *shape, places)
 

@@ -9,7 +9,7 @@ import pytest
 from cvxopt import solvers
 
 from mcesr_bt import SolverError, frontier, gmv, max_sharpe, mcesr
-from mcesr_bt.portfolio import critical_line, optimizer, qp
+from mcesr_bt.portfolio import active_set, critical_line, optimizer, qp
 from tests.portfolio.reference import (
     LIMITS,
     Definition,
@@ -159,6 +159,51 @@ def test_near_twins(name, no_cvxopt):
         assert sharpe(found.weights, mean, cov, found.rate) == pytest.approx(
             sharpe(best, mean, cov, found.rate), rel=1e-7
         )
+
+
+@pytest.mark.parametrize(
+    ("limits", "top"),
+    [
+        ({"max_weight": 0.6}, [0.6, 0.4, 0, 0, 0, 0]),
+        ({"allow_short": True, "max_gross": 1.6}, [1.3, 0, 0, 0, 0, -0.3]),
+    ],
+)
+def test_the_short_piece_on_which_one_twin_replaces_the_other(limits, top, no_cvxopt):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        returns = rng.normal(0.0, 3.0, (40, 6))
+        returns[:, 0] = returns[:, 1] + rng.normal(0.0, 1e-4, 40)
+        mean, cov = [2.000001, 2.0, 1.5, 1.2, 0.9, 0.5], np.cov(returns.T)
+        risk = frontier(mean, cov, points=2, **limits).volatility.iloc[-1]
+        assert risk == pytest.approx(math.sqrt(top @ cov @ top), rel=1e-8)
+
+
+WIDE = {
+    "a tight cap": {"max_weight": 0.025},
+    "a cap that leaves no asset between bounds": {"max_weight": 0.1},
+    "max_gross": {"allow_short": True, "max_gross": 1.6},
+    "a gross limit that never binds": {"allow_short": True, "max_gross": 50},
+    "both": {"allow_short": True, "max_gross": 2, "max_weight": 0.05},
+    "no floor": {"allow_short": True, "max_weight": 0.05},
+}
+
+
+@pytest.mark.parametrize("limits", WIDE.values(), ids=WIDE)
+@pytest.mark.parametrize("left_out", ["leap", "descend"])
+def test_either_search_alone_finds_the_optimum(left_out, limits, monkeypatch, no_cvxopt):
+    monkeypatch.setattr(active_set, left_out, lambda *_: None)
+    mean, cov = market(0, assets=60, periods=150)
+    found = mcesr(mean, cov, 0.0, 0.9, **limits)
+    assert np.allclose(found.weights, tangent_by_qp(mean, cov, found.rate, **limits), atol=1e-6)
+    assert is_allowed(found.weights, **limits)
+
+
+def test_leaps_recover_where_too_few_assets_stay_free(monkeypatch, no_cvxopt):
+    monkeypatch.setattr(active_set, "descend", lambda *_: None)
+    for seed in range(15):
+        mean, cov = market(seed, assets=20)
+        found = max_sharpe(mean, cov, 1.0, max_weight=0.075)
+        assert np.allclose(found.weights, tangent_by_qp(mean, cov, 1, max_weight=0.075), atol=1e-6)
 
 
 @every_limit

@@ -110,3 +110,16 @@ def test_among_drops_absent_assets_but_keeps_a_groups_minimum():
 )
 def test_breaches_count_what_is_left_over_as_cash(limits, weights, broken):
     assert Limits(**limits).region(NAMES).breaches(np.array(weights)) == broken
+
+
+def test_the_highest_mean_under_bounds_and_gross_exposure_takes_no_linear_program(monkeypatch):
+    monkeypatch.setattr("scipy.optimize.linprog", lambda *_, **__: pytest.fail("not by sorting"))
+    mean = np.array([3.0, 2.0, 1.0])
+    for limits, best in [
+        ({"max_weight": 0.8}, [0.8, 0.8, -0.6]),
+        ({"max_weight": 0.8, "max_gross": 1.6}, [0.8, 0.5, -0.3]),
+        ({"min_weight": {"B": -0.2, "C": -0.2}, "max_gross": 1.6}, [1.3, -0.1, -0.2]),
+        ({"max_weight": {"A": -0.1}, "max_gross": 1.6}, [-0.1, 1.3, -0.2]),
+    ]:
+        region = Limits(allow_short=True, **limits).region(NAMES)
+        assert region.highest(mean) == pytest.approx(best)
