@@ -49,8 +49,12 @@ def _guesses(cone: Cone, rate: float) -> Iterator[Mask]:
 
 
 def _likely_unheld(cone: Cone, rate: float) -> Mask:
-    """A guess at what a long-only portfolio leaves out: all but the best single assets."""
-    merit = at_rate(cone.linear, rate) / cone.quadratic.diagonal()
+    """A guess at what a long-only portfolio leaves out: what adds least to the best assets."""
+    excess, variances = at_rate(cone.linear, rate), cone.quadratic.diagonal()
+    held = np.square(np.maximum(excess, 0.0) / variances)
+    risk = cone.quadratic.dot(held)
+    # The 0.9 leans towards holding, and keeps an asset in even where `held` is the optimum.
+    merit = (excess * held.dot(risk) - risk * (0.9 * excess.dot(held))) / variances
     active = merit <= 0
     if cone.size > FIRST_GUESS:
         active[merit.argpartition(-FIRST_GUESS)[:-FIRST_GUESS]] = True
