@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
-from mcesr_bt.portfolio.moments import Array, Mask, Moments
+from mcesr_bt.portfolio.moments import Array, Mask, Moments, by_rows
 from mcesr_bt.portfolio.region import Region
 
 GMV_RATE = -math.inf  # the tangent portfolio tends to the GMV portfolio as the rate falls
@@ -46,12 +46,16 @@ class Segment:
         """The optimality conditions that fail at this rate. None does if the segment is right."""
         # Slacks are on the scale of holdings, and multipliers on that of means. With a nearly
         # riskless asset the scales are far apart, so each has its own tolerance.
-        slack = tolerance * blas.dasum(at_rate(self.holdings, rate))
-        multiplier = tolerance
+        at = np.array((1.0, 0.0) if rate == GMV_RATE else (-rate, 1.0))  # `at_rate`, in one call
+        slack, multiplier = tolerance * blas.dasum(self.holdings.dot(at)), tolerance
         if rate != GMV_RATE:
             multiplier *= self.unit + abs(rate)
             slack += ROUNDING * (self.unit + abs(rate)) * blas.dasum(self.holdings[:, 0])
-        return at_rate(self.conditions, rate) < np.where(self.active, -multiplier, -slack)
+        return self.conditions.dot(at) < np.where(self.active, -multiplier, -slack)
+
+    def passes(self, rate: float, tolerance: float = TOLERANCE) -> bool:
+        """Whether this segment is optimal at this rate."""
+        return not np.count_nonzero(self.violations(rate, tolerance))
 
     def sharpe(self, rate: float) -> float:
         """The best Sharpe ratio at this rate, h(rate)."""
@@ -74,15 +78,10 @@ class Cone:
         self.region = region
         self.variance = float(moments.cov.trace()) / len(moments.mean)
         self.unit = float(np.abs(moments.mean).max())
-        # pandas stores columns. The matrix is symmetric, and taking rows from rows is far quicker.
-        cov = moments.cov.T if moments.cov.flags.f_contiguous else moments.cov
-        self.quadratic = cov / self.variance
-        if region.split:
-            self.quadratic = _split(self.quadratic)
+        self.quadratic = by_rows(moments.cov) / self.variance
         self.size = len(self.quadratic)
-        linear = np.ones((2, len(moments.mean)))
-        linear[1] = moments.mean
-        self.linear = np.ascontiguousarray(region.lift(linear).T)
+        self.linear = np.empty((self.size, 2))
+        self.linear[:, 0], self.linear[:, 1] = 1.0, moments.mean
 
     def segment(self, active: Mask) -> Segment | None:
         """The solution if exactly these limits bind, or None if they do not determine one."""
@@ -101,10 +100,6 @@ class Cone:
             if failed:
                 return None
             conditions = band.T.dot(holdings) - self.linear
-        if self.region.split:
-            # If an asset is held long, the other conditions imply that its short part's multiplier
-            # is not negative, and the reverse. Rounding could make it seem so, so it is set to 0.
-            conditions[(free + self.size // 2) % self.size] = 0.0
         conditions[free] = holdings if self.region.signed else 0.0
 
         b, c = linear[:, 0].dot(holdings).tolist()
@@ -150,15 +145,3 @@ class Cone:
         # At a corner the rate only scales z, down to rounding noise near the apex.
         holdings[segment.free] = at_rate(segment.holdings, rate if segment.slope else GMV_RATE)
         return holdings
-
-
-def _split(cov: Array) -> Array:
-    """The variance as a positive definite form in the long and the short parts.
-
-    The plain form is singular, as both parts of an asset can grow together. A small penalty on
-    their product fixes that. It moves no optimum, because there one of the two is always zero.
-    """
-    risk = np.sqrt(cov.diagonal())
-    least = np.linalg.eigvalsh(cov / np.outer(risk, risk))[0]
-    cross = np.diag(least * cov.diagonal()) - cov
-    return np.block([[cov, cross], [cross, cov]])

@@ -8,9 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import lapack
 
+from mcesr_bt.portfolio.active_set import descend, search
 from mcesr_bt.portfolio.cone import Cone, Segment, at_rate
 from mcesr_bt.portfolio.kinked import KinkedCone
-from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.portfolio.moments import Array, Mask
 
 Path = list[tuple[float, float, Segment]]  # first rate, last rate, and the segment between them
 
@@ -23,8 +24,21 @@ STEP_PAST = 1e-7  # how far to step past an inexact turning point, relative to t
 def find(cone: Cone, rate: float) -> Segment | None:
     """The segment that passes the optimality conditions at this rate, if pivots lead to it."""
     if isinstance(cone, KinkedCone):
-        return cone.descend(rate)
-    return next(filter(None, (pivot(cone, rate, active) for active in _guesses(cone, rate))), None)
+        return search(cone, rate)
+    for active in _guesses(cone, rate):
+        if (segment := pivot(cone, rate, active)) is not None:
+            return segment
+    return None
+
+
+def refine(cone: Cone, rate: float, holdings: Array) -> Segment | None:
+    """Like `find`, but from an approximate answer."""
+    if isinstance(cone, KinkedCone):
+        total = holdings.sum()
+        return descend(cone, rate, holdings / total, slack=1e-6) if total > 0 else None
+    active = np.concatenate([holdings, cone.region.rows @ holdings]) < 1e-6 * np.abs(holdings).sum()
+    active[: cone.size] &= cone.region.signed
+    return pivot(cone, rate, active)
 
 
 def _guesses(cone: Cone, rate: float) -> Iterator[Mask]:
@@ -35,11 +49,15 @@ def _guesses(cone: Cone, rate: float) -> Iterator[Mask]:
 
 
 def _likely_unheld(cone: Cone, rate: float) -> Mask:
-    """A guess at what a long-only portfolio leaves out: all but the best single assets."""
-    merit = at_rate(cone.linear, rate) / cone.quadratic.diagonal()
+    """A guess at what a long-only portfolio leaves out: what adds least to the best assets."""
+    excess, variances = at_rate(cone.linear, rate), cone.quadratic.diagonal()
+    held = np.square(np.maximum(excess, 0.0) / variances)
+    risk = cone.quadratic.dot(held)
+    # The 0.9 leans towards holding, and keeps an asset in even where `held` is the optimum.
+    merit = (excess * held.dot(risk) - risk * (0.9 * excess.dot(held))) / variances
     active = merit <= 0
     if cone.size > FIRST_GUESS:
-        active[np.argpartition(merit, -FIRST_GUESS)[:-FIRST_GUESS]] = True
+        active[merit.argpartition(-FIRST_GUESS)[:-FIRST_GUESS]] = True
     return active
 
 
@@ -103,22 +121,27 @@ def trace(cone: Cone, segment: Segment, start: float, end: float = math.inf) -> 
         failing = segment.violations(last).nonzero()[0]
         if not failing.size or checked >= end:
             return [*path, (start, last, segment)]
+        lines = zip(segment.conditions.take(failing, 0).tolist(), failing.tolist(), strict=True)
         turn, limit = min(
-            (level / speed if speed > 0 else start, limit)
-            for limit, (speed, level) in zip(
-                failing, segment.conditions[failing].tolist(), strict=True
-            )
+            (level / speed if speed > 0 else start, at) for (speed, level), at in lines
         )
         if turn > start:  # several limits can switch at one rate
             path.append((start, turn, segment))
             start = turn
         checked = max(checked, start)
-        following = cone.switched(segment, int(limit))
-        if following is None or following.violations(checked, JOINT_TOLERANCE).any():
-            # With near-duplicate assets the turning point is inexact, so solve anew just past it.
+        following = cone.switched(segment, limit)
+        if not _joins(following, checked):
+            # With near-duplicate assets the turning point is inexact, so look just past it.
             checked += STEP_PAST * (cone.unit + abs(checked))
-            following = find(cone, checked) if math.isfinite(checked) else None
+            if not math.isfinite(checked):
+                return None
+            following = following if _joins(following, checked) else find(cone, checked)
             if following is None or following.apex <= checked:
                 return None
+        assert following is not None
         segment = following
     return None
+
+
+def _joins(segment: Segment | None, rate: float) -> bool:
+    return segment is not None and segment.passes(rate, JOINT_TOLERANCE)
