@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from mcesr_bt.errors import InputError, NoTangencyError, SingularCovarianceError, SolverError
-from mcesr_bt.portfolio import Portfolio, gmv, max_sharpe, mcesr, tangent
-from mcesr_bt.portfolio.estimates import scenarios_of, usable_estimates
+from mcesr_bt.portfolio import Portfolio, mcesr
+from mcesr_bt.portfolio.cone import GMV_RATE
+from mcesr_bt.portfolio.estimates import Estimates, scenarios_of, usable_estimates
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.optimizer import Optimizer
-from mcesr_bt.portfolio.portfolios import best_over
+from mcesr_bt.portfolio.portfolios import best_at, best_over
 from mcesr_bt.strategies.rebalancing import RebalancingStrategy, declares
 from mcesr_bt.trading.params import MCESR, MSR, OPTIMIZATION, ROBUST, defaults
 from mcesr_bt.trading.targets import Answer
@@ -27,14 +28,19 @@ FALLBACKS = {
 }
 
 
+def _best_at(estimates: Estimates, rate: float, limits: dict[str, Any]) -> Portfolio:
+    return best_at(Optimizer.on(estimates.moments, Limits(**limits)), rate)
+
+
 @declares(OPTIMIZATION)
 class OptimizedStrategy(RebalancingStrategy):
     """Estimates, solves, and gets through the windows that have no plain answer."""
 
     params: dict[str, Any] = defaults(OPTIMIZATION)
 
-    def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        raise NotImplementedError
+    def _solve(self, estimates: Estimates, limits: dict[str, Any]) -> Portfolio:
+        """The tangent portfolio at the anchor rate."""
+        return _best_at(estimates, self._anchor_rate() / self.periods_per_year, limits)
 
     def _anchor_rate(self) -> float:
         """The annual rate at which the mean "equilibrium" makes equal weight the tangent."""
@@ -47,17 +53,17 @@ class OptimizedStrategy(RebalancingStrategy):
 
     def target_weights(self, returns: pd.DataFrame) -> Answer:
         try:
-            mean, cov, changes = self._estimates(returns)
-            for status, message in changes.items():
+            estimates = self._estimates(returns)
+            for status, message in estimates.changes.items():
                 self.record_status(status, message)
-            return self._within_turnover(mean, cov)
+            return self._within_turnover(estimates)
         except (SingularCovarianceError, SolverError) as error:
             if self.p.fallback == "raise":
                 raise
             self.record_status("unsolved", f"{FALLBACKS['hold']} {error}")
             return None
 
-    def _estimates(self, returns: pd.DataFrame) -> tuple[Any, pd.DataFrame, dict[str, str]]:
+    def _estimates(self, returns: pd.DataFrame) -> Estimates:
         params, periods, means = self.p, self.periods_per_year, scenarios_of(self.p.mean)
         rf = self._anchor_rate() / periods
         choices = {"covariance": params.covariance, "mean": params.mean}
@@ -67,16 +73,16 @@ class OptimizedStrategy(RebalancingStrategy):
             return work()  # A user's estimator may keep state.
         return self._engine.decider.shared((repr(choices), "equilibrium" in means and rf), work)
 
-    def _within_turnover(self, mean: Any, cov: pd.DataFrame) -> Answer:
-        limits: dict[str, Any] = self.limits(cov.index)
+    def _within_turnover(self, estimates: Estimates) -> Answer:
+        limits: dict[str, Any] = self.limits(estimates.moments.names)
         most = self.p.max_turnover
         if most is None or not len(held := self.current_weights()):
-            return self._solve_or_fall_back(mean, cov, limits)
+            return self._solve_or_fall_back(estimates, limits)
         # The limit is on what is held after target_volatility, which depends on the answer.
         share = 1.0
         for _ in range(MOST_ROUNDS):
             limits |= {"previous_weights": held / share, "max_turnover": most / share}
-            answer = self._solve_or_fall_back(mean, cov, limits)
+            answer = self._solve_or_fall_back(estimates, limits)
             if not isinstance(answer, Portfolio):
                 return answer
             used, share = share, self.share_invested(answer.volatility)
@@ -92,11 +98,11 @@ class OptimizedStrategy(RebalancingStrategy):
             self.record_status("turnover-exceeded", message)
         return answer
 
-    def _solve_or_fall_back(self, mean: Any, cov: pd.DataFrame, limits: dict[str, Any]) -> Answer:
-        fallback, one_mean = self.p.fallback, mean if mean.ndim == 1 else mean.mean(axis=1)
-        self.record_estimates(one_mean, cov, **limits)
+    def _solve_or_fall_back(self, estimates: Estimates, limits: dict[str, Any]) -> Answer:
+        fallback, decider = self.p.fallback, self._engine.decider
+        decider.estimates, decider.limits = estimates.moments, dict(limits)
         try:
-            return self._solve(mean, cov, limits)
+            return self._solve(estimates, limits)
         except NoTangencyError as error:
             rate, limit = (self.periods_per_year * r for r in (error.rate, error.limit))
             message = f"No tangent portfolio exists at {rate:.2%} a year, only below {limit:.2%}."
@@ -105,7 +111,7 @@ class OptimizedStrategy(RebalancingStrategy):
                 raise NoTangencyError(message, rate, limit) from None
         self.record_status(f"fallback-{fallback}", message)
         if fallback == "gmv":
-            return gmv(one_mean, cov, **limits)
+            return _best_at(estimates, GMV_RATE, limits)
         return {} if fallback == "cash" else None
 
     def _refuse_beside_rates(self, **given: bool) -> None:
@@ -127,8 +133,8 @@ class GMVStrategy(OptimizedStrategy):
     $example
     """
 
-    def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        return gmv(mean, cov, **limits)
+    def _solve(self, estimates: Estimates, limits: dict[str, Any]) -> Portfolio:
+        return _best_at(estimates, GMV_RATE, limits)
 
 
 @declares({})
@@ -143,9 +149,6 @@ class TPStrategy(OptimizedStrategy):
     --------
     $example
     """
-
-    def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        return tangent(mean, cov, **limits)
 
 
 @declares(MSR)
@@ -166,9 +169,6 @@ class MSRStrategy(OptimizedStrategy):
     def _check_params(self) -> None:
         super()._check_params()
         self._refuse_beside_rates(rf=self.p.rf != 0)
-
-    def _solve(self, mean: pd.Series, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
-        return max_sharpe(mean, cov, self._anchor_rate() / self.periods_per_year, **limits)
 
     def _anchor_rate(self) -> float:
         return self.p.rf if self.p.rates is None else self.rate_range(window=False)[0]
@@ -208,9 +208,10 @@ class MCESRStrategy(OptimizedStrategy):
         low, high = self._interval()  # the top, so that every rate in it has a tangent portfolio
         return low if high is None else high
 
-    def _solve(self, mean: Any, cov: pd.DataFrame, limits: dict[str, Any]) -> Portfolio:
+    def _solve(self, estimates: Estimates, limits: dict[str, Any]) -> Portfolio:
         (low, high), periods = self._interval(), self.periods_per_year
-        if mean.ndim > 1:
+        if (mean := estimates.scenarios) is not None:
+            cov = estimates.moments.cov
             portfolio = mcesr(mean, cov, low / periods, high and high / periods, **limits)
             assert portfolio.scenario_shares is not None
             self.record_estimates(mean @ portfolio.scenario_shares, cov, **limits)
@@ -220,7 +221,7 @@ class MCESRStrategy(OptimizedStrategy):
             return replace(
                 portfolio, scenario_shares=shares.set_axis(names).groupby(level=0, sort=False).sum()
             )
-        optimizer = Optimizer(mean, cov, Limits(**limits))
+        optimizer = Optimizer.on(estimates.moments, Limits(**limits))
         *interval, was_cut = optimizer.usable_interval(low / periods, high and high / periods)
         portfolio = best_over(optimizer, *interval)
         if was_cut:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError, check_choice
+from mcesr_bt.portfolio.moments import Moments
 from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.observers import make_portable
 from mcesr_bt.trading.params import REBALANCING, Params, check_values, defaults, described
@@ -140,7 +141,7 @@ class RebalancingStrategy(bt.Strategy):
 
         A rule that returns a `Portfolio` need not: that carries its own.
         """
-        self._engine.decider.estimates = mean, cov
+        self._engine.decider.estimates = Moments.matched(mean, cov)
         self._engine.decider.limits = limits or None
 
     def next(self) -> None:

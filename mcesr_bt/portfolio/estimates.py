@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,14 @@ COVARIANCES: dict[str, Callable[[History], Array]] = {
     "nonlinear": lambda history: covariances.nonlinear(history.values),
 }
 MEANS = ("sample", "ewma", "bayes-stein", "equilibrium", "momentum")
+
+
+class Estimates(NamedTuple):
+    """What a strategy optimizes on."""
+
+    moments: Moments  # with scenarios, the mean is their average
+    scenarios: pd.DataFrame | None
+    changes: dict[str, str]  # what had to be done first, as statuses and their messages
 
 
 def is_riskless(returns: pd.DataFrame) -> Mask:
@@ -134,11 +142,8 @@ def usable_estimates(
     half_life: float | None = None,
     periods_per_year: float | None = None,
     rf: float = 0.0,
-) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame, dict[str, str]]:
-    """Like `estimate`, but it leaves out constant prices and shrinks a singular covariance.
-
-    The third value says which of those it did, as statuses and their messages.
-    """
+) -> Estimates:
+    """Like `estimate`, but it leaves out constant prices and shrinks a singular covariance."""
     _check_choices(covariance, mean, rf)
     constant, changes = is_riskless(returns), {}
     if constant.all():
@@ -153,17 +158,22 @@ def usable_estimates(
             f"Nonlinear shrinkage is unreliable for {returns.shape[1]} assets over {len(returns)} "
             "returns, so Ledoit-Wolf's linear one is used. Give a longer lookback."
         )
+    names, average = history.names, history.values.mean(axis=0)
     try:
-        cov = _covariance(history, covariance)
-        Moments.of(pd.Series(history.values.mean(axis=0), history.names, copy=False), cov)
+        cov = Moments(names, average, _covariance(history, covariance)).checked().cov
     except SingularCovarianceError:
         covariance = "ledoit-wolf"
-        cov = _covariance(history, covariance)
+        cov = Moments(names, average, _covariance(history, covariance)).checked().cov
         changes["shrunk"] = (
             f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
             "singular, so Ledoit-Wolf shrinkage is used."
         )
-    return *_labelled(history, cov, covariance, mean, rf), changes
+    if scenarios_of(mean) is mean:
+        scenarios, _ = _labelled(history, cov, covariance, mean, rf)
+        return Estimates(Moments(names, scenarios.to_numpy().mean(axis=1), cov), scenarios, changes)
+    if mean != "sample":
+        average = _mean(history, mean, cov, covariance == "sample", rf)
+    return Estimates(Moments(names, average, cov), None, changes)
 
 
 def _check_one(name: str, value: Any, choices: Collection[str]) -> None:

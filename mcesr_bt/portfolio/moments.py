@@ -34,6 +34,11 @@ class Moments:
     @classmethod
     def of(cls, mean: Any, cov: Any) -> Moments:
         """Check arrays or pandas objects. The labels of `mean` set the order."""
+        return cls.matched(mean, cov).checked()
+
+    @classmethod
+    def matched(cls, mean: Any, cov: Any) -> Moments:
+        """As `of`, but the values may be any."""
         if isinstance(mean, Mapping):
             mean = pd.Series(mean)
         means, matrix = as_floats("mean", mean), as_floats("cov", cov)
@@ -51,8 +56,14 @@ class Moments:
         if labelled and not (names.equals(cov.index) and names.equals(cov.columns)):
             rows = _positions(names, cov.index, "the rows of cov")
             matrix = matrix[np.ix_(rows, _positions(names, cov.columns, "the columns of cov"))]
-        _check_values(names, means, matrix)
         return cls(names, means, matrix)
+
+    def checked(self) -> Moments:
+        _check_values(self.names, self.mean, self.cov)
+        return self
+
+    def labelled(self) -> tuple[pd.Series, pd.DataFrame]:
+        return pd.Series(self.mean, self.names), pd.DataFrame(self.cov, self.names, self.names)
 
     def weights_of(self, weights: Any) -> Array:
         """A user's weights in the order of `names`. If they have labels, omitted assets are 0."""

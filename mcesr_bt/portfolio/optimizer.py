@@ -33,6 +33,13 @@ class Optimizer:
     def __init__(self, mean: Any, cov: Any, limits: Limits) -> None:
         self._prepare(Moments.of(mean, cov), limits)
 
+    @classmethod
+    def on(cls, moments: Moments, limits: Limits) -> Optimizer:
+        """For moments that have been checked."""
+        optimizer = cls.__new__(cls)
+        optimizer._prepare(moments, limits)
+        return optimizer
+
     def _prepare(self, moments: Moments, limits: Limits) -> None:
         self.moments, self.limits = moments, limits
         self.region = limits.for_any_count(len(moments.mean)).region(moments.names)
@@ -93,10 +100,10 @@ class Optimizer:
         places, whole = sorted(assets), self.moments
         moments = Moments(whole.names[places], whole.mean[places], whole.cov[places][:, places])
         limits = limits if strict else limits.for_any_count(len(whole.mean))
-        part = Optimizer.__new__(Optimizer)  # the moments need no second check
         weights = np.zeros(len(whole.mean))
         try:
-            part._prepare(moments, replace(limits.among(moments.names.tolist()), max_assets=None))
+            own = replace(limits.among(moments.names.tolist()), max_assets=None)
+            part = Optimizer.on(moments, own)
             weights[places] = part.weights(rate)
         except NoTangencyError as error:
             error.args = (f"With max_assets={self.limits.max_assets}: {error}",)

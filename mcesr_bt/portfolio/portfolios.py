@@ -81,8 +81,7 @@ def gmv(mean: Vector, cov: Matrix, **limits: Unpack[LimitKeywords]) -> Portfolio
     >>> gmv([0.1, 0.2], [[1, 0], [0, 3]], max_weight=0.6).weights.round(2).tolist()
     [0.6, 0.4]
     """
-    optimizer = Optimizer(mean, cov, Limits(**limits))
-    return _portfolio(optimizer, optimizer.choose(GMV_RATE))
+    return best_at(Optimizer(mean, cov, Limits(**limits)), GMV_RATE)
 
 
 @takes_limits
@@ -144,8 +143,7 @@ def max_sharpe(
     [0.25, 0.75]
     """
     rate = check_number("rf", rf)
-    optimizer = Optimizer(mean, cov, Limits(**limits))
-    return _portfolio(optimizer, optimizer.choose(rate), rate)
+    return best_at(Optimizer(mean, cov, Limits(**limits)), rate)
 
 
 @takes_limits
@@ -208,6 +206,11 @@ def mcesr(
     if method == "grid":
         return _best_on_grid(optimizer, low, high, check_count("grid_steps", grid_steps, 1))
     return best_over(optimizer, low, high)
+
+
+def best_at(optimizer: Optimizer, rate: float) -> Portfolio:
+    """The tangent portfolio at this rate; at GMV_RATE, the minimum variance portfolio."""
+    return _portfolio(optimizer, optimizer.choose(rate), None if rate == GMV_RATE else rate)
 
 
 def best_over(optimizer: Optimizer, low: float, high: float) -> Portfolio:

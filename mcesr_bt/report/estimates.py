@@ -59,7 +59,7 @@ def last_estimates(results: Results, *, annual: bool = True) -> dict[str, Any]:
     if window is None:
         raise InputError("The last decision had too few assets for a portfolio. End earlier.")
     # A rule that estimates nothing, such as equal weight, gets the window's sample estimates.
-    mean, cov = window.estimates or usable_estimates(window.returns)[:2]
+    mean, cov = window.estimates or usable_estimates(window.returns).moments.labelled()
     limits = Limits(**window.limits or {key: settings[key] for key in LIMITS})
     rf, low, high = settings.get("rf", 0.0), settings.get("rf_min", 0.0), settings.get("rf_max")
     if settings["rates"] is not None:

@@ -58,7 +58,7 @@ def last_window(engine: Engine) -> LastWindow | None:
         sample.periods_per_year,
         opened,
         decided,
-        engine.decision.estimates,
+        moments.labelled() if (moments := engine.decision.estimates) else None,
         engine.decision.limits,
     )
 

@@ -11,7 +11,7 @@ import pandas as pd
 from mcesr_bt.errors import InputError, LimitsError, listing
 from mcesr_bt.portfolio import Portfolio
 from mcesr_bt.portfolio.limits import Limits
-from mcesr_bt.portfolio.moments import Mask
+from mcesr_bt.portfolio.moments import Mask, Moments
 from mcesr_bt.portfolio.support import most_held
 from mcesr_bt.trading.account import Account
 from mcesr_bt.trading.feeds import assets_of
@@ -27,7 +27,7 @@ class Decision(NamedTuple):
     weights: pd.Series | None  # None holds
     figures: dict[str, Any]  # annual, of an optimized portfolio
     changes: dict[str, str]  # what was done instead of the usual, as statuses and messages
-    estimates: tuple[pd.Series, pd.DataFrame] | None = None  # mean and covariance, per period
+    estimates: Moments | None = None  # per period
     left_out: dict[str, str] = {}  # the reason, by name
     limits: dict[str, Any] | None = None  # that an optimized portfolio was solved under
 
@@ -55,7 +55,7 @@ class Decider:
         self.has_joined = np.zeros(len(self.names), dtype=bool)
         # What the rule has recorded of the decision under way.
         self.changes: dict[str, str] = {}
-        self.estimates: tuple[pd.Series, pd.DataFrame] | None = None
+        self.estimates: Moments | None = None
         self.limits: dict[str, Any] | None = None
 
     def decide(self, members: Mask) -> Decision:
@@ -70,7 +70,7 @@ class Decider:
         self.has_joined |= sample.full
         decision = self._ask_the_rule(sample, members)
         if "constant-left-out" in self.changes and self.estimates is not None:
-            constant = self.names[sample.full].difference(self.estimates[0].index)
+            constant = self.names[sample.full].difference(self.estimates.names)
             left_out |= dict.fromkeys(constant, "a constant price")
         return decision._replace(left_out=left_out, limits=self.limits)
 
@@ -90,9 +90,7 @@ class Decider:
             return Decision(None, {}, self.changes or held, self.estimates)
         figures = {}
         if isinstance(answer, Portfolio):
-            if self.estimates is None and (solved := answer.moments) is not None:
-                cov = pd.DataFrame(solved.cov, solved.names, solved.names)
-                self.estimates = pd.Series(solved.mean, solved.names), cov
+            self.estimates = self.estimates or answer.moments
             answer, figures = answer.weights, _annual(answer, sample.periods_per_year)
         weights = self._tradable(self.targets.read(answer, universe), members)
         if self._strategy.p.target_volatility is not None:
@@ -115,7 +113,7 @@ class Decider:
         self, weights: pd.Series, figures: dict[str, Any], returns: pd.DataFrame
     ) -> tuple[pd.Series, dict[str, Any]]:
         """Down the capital market line. A rule with no estimates gets the sample covariance."""
-        cov = returns.cov() if self.estimates is None else self.estimates[1]
+        cov = returns.cov() if self.estimates is None else self.estimates.labelled()[1]
         if unknown := [name for name in weights.index[weights != 0] if name not in cov.index]:
             raise InputError(
                 f"target_volatility needs the risk of {listing(unknown)}, which has no full "

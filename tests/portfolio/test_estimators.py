@@ -189,11 +189,11 @@ def test_scenarios_have_unique_names():
 def test_a_singular_window_keeps_its_mean(covariance):
     twins = table().assign(twin=table()["A0"])
     keywords = {"mean": MEANS, "half_life": 3, "periods_per_year": 4, "rf": 0.001}
-    means, cov, changes = usable_estimates(twins.assign(flat=0.0), covariance, **keywords)
+    moments, means, changes = usable_estimates(twins.assign(flat=0.0), covariance, **keywords)
     assert list(changes) == ["constant-left-out", "shrunk"]
     expected = estimate(twins, "ledoit-wolf", **keywords)
     assert_close(means, expected[0])
-    assert_close(cov, expected[1])
+    assert_close(moments.labelled()[1], expected[1])
 
 
 def test_skfolio_estimators_plug_in_and_stay_unfitted(moments, prior):
