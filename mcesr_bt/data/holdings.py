@@ -200,7 +200,7 @@ def _split(name: str, lines: list[str], separator: str) -> list[Row]:
 
 
 def _find_table(name: str, text: str, notes: Notes) -> Table | None:
-    lines = as_rows(name, text)
+    lines = list(as_rows(name, text))
     readings = {separator: _split(name, lines, separator) for separator in "\t;|, "}
     for separator, rows in readings.items():
         for place, (_, header) in enumerate(rows):

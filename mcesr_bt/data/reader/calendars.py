@@ -8,7 +8,8 @@ from collections import Counter
 import numpy as np
 
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
-from mcesr_bt.data.reader.header import HEADER_ROWS, Start, split
+from mcesr_bt.data.reader.grid import Lines, split
+from mcesr_bt.data.reader.header import HEADER_ROWS, Start
 from mcesr_bt.data.reader.names import DATES, key, role
 from mcesr_bt.data.reader.spellings import is_date, is_missing, numbers
 
@@ -61,15 +62,15 @@ def side_by_side(start: Start) -> list[range]:
 
 
 def aligned(
-    name: str, rows: list[str], start: Start, blocks: list[range]
-) -> tuple[list[str], Start, np.ndarray]:
+    name: str, rows: Lines, start: Start, blocks: list[range]
+) -> tuple[Lines, Start, np.ndarray]:
     """The tables as one, on the dates of all, with the line that each table's cells came from."""
-    separator, first, width = start.separator, max(start.rows), blocks[-1].stop
+    separator, first, width = start.separator, start.first, blocks[-1].stop
     check_limit(name, width * (len(rows) - first), MAX_CELLS, "cells")
     merged: dict[tuple[str, int], list[str]] = {}
     origins: dict[tuple[str, int], list[int]] = {}
     counts: list[Counter[str]] = [Counter() for _ in blocks]
-    for line, row in enumerate(rows[first:], first + 1):
+    for line, row in enumerate(rows.take(slice(first, None)), first + 1):
         cells = split(row, separator)
         cells += [""] * (width - len(cells))
         for b, block in enumerate(blocks):
@@ -100,7 +101,8 @@ def aligned(
     body = [separator.join(quoted(cell, separator) for cell in row) for row in merged.values()]
     owners = np.searchsorted([block.stop for block in blocks], np.arange(width), side="right")
     start = start._replace(rows={**top, first: next(iter(merged.values()))})
-    return rows[:first] + body, start, np.array(list(origins.values()), dtype=np.int32)[:, owners]
+    rows = Lines.of("\n".join([*rows.take(slice(first)), *body]))
+    return rows, start, np.array(list(origins.values()), dtype=np.int32)[:, owners]
 
 
 def quoted(cell: str, separator: str) -> str:

@@ -25,30 +25,26 @@ def is_index(table: Table, column: int) -> bool:
     return (
         (left or unnamed)
         and first in ("0", "1")
-        and all(cell == str(n) for n, cell in enumerate(table.cells(column), int(first)))
+        and all(
+            cell == str(n) for n, cell in enumerate(table.grid.column(column).tolist(), int(first))
+        )
     )
 
 
 def number_columns(table: Table, options: Options, ticker: int | None = None) -> list[int]:
     """The columns that could hold prices. One bad cell does not make a column text."""
     columns = [n for n in range(len(table.header)) if n not in table.spent and n != ticker]
-    # Where the sample shows no number, the whole column decides.
-    unsure: dict[int, set[str]] = {
-        n: set() for n in columns if not any(map(numbers, table.sample[n]))
-    }
-    for row in table.split_rows(max(unsure)) if unsure else ():
-        for n, cells in unsure.items():
-            cells.add(row[n])
 
-    def has_no_prices(n: int) -> bool:
-        if any(map(numbers, unsure[n])):
-            return False
+    def has_prices(n: int) -> bool:
+        if any(map(numbers, table.sample[n])):
+            return not is_index(table, n)
+        # Where the sample shows no number, the whole column decides.
+        cells = table.grid.column(n).cells
         named = any(row[n] and key(row[n]) != "unnamed" for row in table.header_rows)
-        return not named or not all(
-            is_missing(c) or c.strip() in options.missing for c in unsure[n]
-        )
+        empty = all(is_missing(cell) or cell in options.missing for cell in cells)
+        return (named and empty) or any(map(numbers, cells))
 
-    return [n for n in columns if not (has_no_prices(n) if n in unsure else is_index(table, n))]
+    return list(filter(has_prices, columns))
 
 
 def ticker_column(table: Table, options: Options) -> int | None:
@@ -84,9 +80,8 @@ def twins(table: Table) -> set[int]:
             names = [role(name)] if len(labels) == 1 and role(name) in PRICES[:3] else labels
             if (first := firsts.setdefault((*names, table.sample[n]), n)) != n:
                 pairs[n] = first
-    for row in table.split_rows(max(pairs)) if pairs else ():
-        pairs = {n: first for n, first in pairs.items() if row[n].strip() == row[first].strip()}
-    return set(pairs)
+    column = table.grid.column
+    return {n for n, first in pairs.items() if column(n).tolist() == column(first).tolist()}
 
 
 def is_sparse(table: Table, column: int, others: list[int]) -> bool:
@@ -110,13 +105,13 @@ def check_one_date(table: Table, prices: list[int]) -> None:
     others = [
         n
         for n in sorted(set(range(table.date + 1, max(prices))) - set(prices) - table.spent)
-        if any(map(is_date, table.sample[n]))
+        if (len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]))
         and (role(table.header[n]) in DATES or not any(map(numbers, table.sample[n])))
-        and (len(prices) > 1 or key(table.header[n]) == key(table.header[table.date]))
+        and any(map(is_date, table.sample[n]))
     ]
-    for row, cells in enumerate(table.split_rows(max(others)) if others else ()):
-        for n in others:
-            if cells[n].strip() not in ("", table.date_cells[row]):
+    for row, cells in enumerate(zip(*(table.grid.column(n).tolist() for n in others), strict=True)):
+        for n, cell in zip(others, cells, strict=True):
+            if cell not in ("", table.dates.cell(row)):
                 raise table.error(
                     row,
                     f"column {n + 1} has dates of its own, which differ from those in column "

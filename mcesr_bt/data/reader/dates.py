@@ -5,17 +5,21 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.periods import periods_per_year, to_days
+from mcesr_bt.data.periods import UNIX_EPOCH, periods_per_year, to_days
 from mcesr_bt.data.reader import spellings
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError
 
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+NAT = np.iinfo(np.int64).min
+ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?([+-]\d\d:\d\d)?)?", re.ASCII)
+AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 ORDER = "--dayfirst or --monthfirst (dayfirst=True or False)"
 FORMAT = option("date_format")
 UTC_STAMP = re.compile(r"[T ](\d\d):\d\d[\d:.]*\s*(Z|UTC|GMT|\+00:?(00)?)$")
@@ -24,8 +28,7 @@ ZONED = re.compile(r":\d\d[\d.]*\s*(Z|UTC|GMT|[+-]\d\d:?(\d\d)?)$")
 
 def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
     """The day of each row."""
-    codes, cells = pd.factorize(np.array(table.date_cells, dtype=object))
-    return DateColumn(table, codes, list(cells), options, notes).days()[codes]
+    return DateColumn(table, options, notes).days()[table.dates.codes]
 
 
 def spacing(days: np.ndarray) -> float:
@@ -42,22 +45,34 @@ def in_order(days: np.ndarray) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
 
 
-def as_days(dates: list[datetime.date | None]) -> np.ndarray:
-    return pd.DatetimeIndex(dates).to_numpy("datetime64[D]")
+def as_days(dates: Iterable[datetime.date | None]) -> np.ndarray:
+    ordinals = np.array([date.toordinal() if date else 0 for date in dates])
+    return np.where(ordinals, ordinals - UNIX_EPOCH, NAT).view("datetime64[D]")
+
+
+def iso_days(cells: list[str]) -> np.ndarray | None:
+    """The days, if all the cells are written like one that starts as 2020-01-31 does."""
+    if not ISO.fullmatch(cells[0]):
+        return None
+    data, width = "\n".join([*cells, ""]).encode(errors="replace"), len(cells[0]) + 1
+    shapes = data.translate(AS_ZEROS)
+    if shapes != shapes[:width] * len(cells):
+        return None
+    try:
+        return np.ndarray(len(cells), "S10", data, strides=width).astype("datetime64[D]")
+    except ValueError:
+        return None
 
 
 class DateColumn:
     """The distinct cells of a date column, in the order in which they first appear."""
 
-    def __init__(
-        self, table: Table, codes: np.ndarray, cells: list[str], options: Options, notes: Notes
-    ) -> None:
-        self.table, self.codes, self.cells = table, codes, cells
-        self.options, self.notes = options, notes
+    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+        self.table, self.cells, self.options, self.notes = table, table.dates.cells, options, notes
 
     def error(self, where: np.ndarray, cause: str) -> DataError:
         code = int(where.argmax())
-        return self.table.error(int((self.codes == code).argmax()), f"{self.cells[code]!r} {cause}")
+        return self.table.error(self.table.dates.first_row(code), f"{self.cells[code]!r} {cause}")
 
     def days(self) -> np.ndarray:
         middle = self.cells[len(self.cells) // 2]
@@ -80,11 +95,10 @@ class DateColumn:
         return days
 
     def written(self) -> np.ndarray:
-        if re.fullmatch(r"(?:\d{4}-\d\d-\d\d\n)+", "\n".join(self.cells) + "\n", re.ASCII):
-            stamps = pd.to_datetime(self.cells, format="%Y-%m-%d", errors="coerce", cache=False)
-            return stamps.to_numpy("datetime64[D]")
+        if (days := iso_days(self.cells)) is not None:
+            return days
         readings = zip(*map(spellings.dates, self.cells), strict=True)
-        dmy, mdy, ymd = (as_days(list(reading)) for reading in readings)
+        dmy, mdy, ymd = map(as_days, readings)
         if self.options.dayfirst is not None:
             days, other = (dmy, mdy) if self.options.dayfirst else (mdy, dmy)
             if (wrong := np.isnat(days) & ~np.isnat(other)).any():

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import csv
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from mcesr_bt.data.reader.grid import Lines, raw_split, split
 from mcesr_bt.data.reader.names import (
     DATES,
     FIELDS,
@@ -25,6 +25,7 @@ from mcesr_bt.errors import DataError
 
 # The comma comes last, since it is also a decimal mark.
 SEPARATORS = "\t;|,"
+FILLED = re.compile(r'[^\s,;|"]')
 TOP_ROWS = 200
 # yfinance writes three header rows.
 HEADER_ROWS = 3
@@ -43,35 +44,26 @@ class Start(NamedTuple):
     summary: bool = False
     """Whether dated rows above the table were passed over."""
 
-
-def raw_split(row: str, separator: str) -> list[str]:
-    if '"' not in row:
-        return row.split(separator)
-    # Often only the date is quoted, and plain splitting is much faster for the rest.
-    end = row.find(separator, row.rfind('"'))
-    head, rest = (row, []) if end < 0 else (row[:end], row[end + 1 :].split(separator))
-    return next(csv.reader([head], delimiter=separator, skipinitialspace=True)) + rest
+    @property
+    def first(self) -> int:
+        """The position of the first row of data."""
+        return max(self.rows)
 
 
-def split(row: str, separator: str) -> list[str]:
-    return [cell.strip() for cell in raw_split(row, separator)]
-
-
-def find_start(rows: list[str], options: Options) -> Start | None:
+def find_start(rows: Lines, options: Options) -> Start | None:
     """Under the right separator, and no other, some cell is a date."""
-    filled = (n for n, row in enumerate(rows) if re.search(r'[^\s,;|"]', row))
-    top = list(itertools.islice(filled, TOP_ROWS))
-    declared = top and re.match(r'"?sep=(.)', rows[top[0]], re.IGNORECASE)
-    separators = declared[1] if declared else SEPARATORS
-    top = top[1:] if declared else top
-    best, most = None, -1
-    for separator in separators:
-        used = any(separator in rows[n] for n in top)
-        start = below_summaries([(n, rows[n]) for n in top], separator, options) if used else None
+    filled = ((n, row) for n, row in enumerate(rows) if FILLED.search(row))
+    top = dict(itertools.islice(filled, TOP_ROWS))
+    declared = re.match(r'"?sep=(.)', next(iter(top.values()), ""), re.IGNORECASE)
+    if declared:
+        del top[min(top)]
+    best, most, text = None, -1, "".join(top.values())
+    for separator in declared[1] if declared else SEPARATORS:
+        start = below_summaries(top, separator, options) if separator in text else None
         if start is None:
             continue
         # A title or a footer can hold a date and another separator, so the next rows must agree.
-        after = [split(rows[n], separator) for n in top[top.index(max(start.rows)) :][:SURE]]
+        after = [split(top[n], separator) for n in itertools.islice(since(top, start), SURE)]
         dated = sum(
             is_date(row[start.date], True) for row in after if len(row) > max(start.date, 1)
         )
@@ -82,14 +74,19 @@ def find_start(rows: list[str], options: Options) -> Start | None:
     return best
 
 
-def below_summaries(top: list[tuple[int, str]], separator: str, options: Options) -> Start | None:
+def since(top: dict[int, str], start: Start) -> Iterator[int]:
+    """The positions of the rows from the first one of data."""
+    return itertools.dropwhile(start.first.__gt__, top)
+
+
+def below_summaries(top: dict[int, str], separator: str, options: Options) -> Start | None:
     """A few dated rows are a summary if a table of another form follows under its own header."""
 
     def run(start: Start) -> int:
-        rows = (raw_split(row, separator) for n, row in top if n >= max(start.rows))
+        rows = (raw_split(top[n], separator) for n in since(top, start))
         cells = ("".join(row[start.date : start.date + 1]).strip() for row in rows)
         # Beside written dates, a number is a price and not Excel's day number.
-        numeric = not is_date(start.rows[max(start.rows)][start.date])
+        numeric = not is_date(start.rows[start.first][start.date])
         dated = itertools.takewhile(lambda cell: is_date(cell, numeric), cells)
         return len(list(itertools.islice(dated, SUMMARY_ROWS)))
 
@@ -99,9 +96,9 @@ def below_summaries(top: list[tuple[int, str]], separator: str, options: Options
         rest = ([role(cell) for cell in row if cell and role(cell) not in DATES] for row in headers)
         return any(not all(held) or set(held) & {*PRICES, *RETURNS} or not held for held in rest)
 
-    start = last = scan(top, separator, options)
+    start = last = scan(top.items(), separator, options)
     while start and last and (length := run(last)) < SUMMARY_ROWS:
-        rest = [(n, row) for n, row in top if n >= max(last.rows)][max(length, 1) :]
+        rest = [(n, top[n]) for n in since(top, last)][max(length, 1) :]
         last = scan(rest, separator, options)
         if last and len(last.rows) > 1 and (named(last) or not named(start) or start.date):
             moved, gained = last.date != start.date, named(last) > named(start)
@@ -178,7 +175,7 @@ def find_column(header: list[str], wanted: str | int) -> int | None:
 
 
 def find_header(
-    name: str, rows: list[str], start: Start, options: Options
+    name: str, rows: Lines, start: Start, options: Options
 ) -> tuple[list[str], list[list[str]]]:
     """The row that names the columns, and all the rows near it that hold labels."""
     *above, (_, data) = start.rows.items()

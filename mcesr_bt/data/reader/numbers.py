@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.reader.decimals import DIGITS, read_decimals
 from mcesr_bt.data.reader.options import Options, option
 from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, numbers
 from mcesr_bt.data.reader.table import Table
@@ -28,15 +29,19 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarr
     sample = (cell for column in columns for cell in table.sample[column])
     mark = options.decimal or next(marks_shown(sample), None)
     if mark and all(any(map(is_plain, table.sample[column])) for column in columns):
-        # Plain numbers are pandas' work. Anything else makes it fail, and is read cell by cell.
+        missing = {*NA_VALUES, *options.missing}
+        long = any(len(cell) > DIGITS + 1 for n in columns for cell in table.sample[n])
+        if table.grid.regular and not long and not any(map(numbers, options.missing)):
+            if (values := read_decimals(table.grid, columns, mark, missing)) is not None:
+                return values
+        # Other plain numbers are pandas' work. Anything else makes it fail.
         with contextlib.suppress(ValueError):
-            long = EXACT and any(len(cell) > 16 for n in columns for cell in table.sample[n])
             values = parse(
                 table,
                 columns,
                 dtype=float,
                 decimal=mark,
-                na_values=[*NA_VALUES, *options.missing],
+                na_values=missing,
                 **(EXACT if long else {}),
             ).to_numpy(copy=True)
             if not np.isinf(values).any():
@@ -53,7 +58,7 @@ def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
     # Leading with a full header row tells pandas the width, whatever the first rows have.
     top = table.separator.join(f"c{n}" for n in range(len(table.header)))
     frame = pd.read_csv(
-        io.BytesIO("\n".join([top, *table.rows]).encode()),
+        io.BytesIO(table.rows.joined(before=top.encode())),
         sep=table.separator,
         engine="c",
         usecols=columns,
@@ -125,14 +130,14 @@ def mark_elsewhere(table: Table, cell: str) -> str | None:
     if len(shown) == 1:
         return shown.pop()
     # Where commas part the cells, a file with decimal commas has to quote its numbers.
-    bare = table.separator == "," and not any(f'"{cell}"' in row for row in table.rows)
+    bare = table.separator == "," and not table.rows.has(f'"{cell}"')
     return "." if bare and "," not in cell else None
 
 
 def percent_signs(table: Table, columns: list[int]) -> np.ndarray:
     """For each column, whether its cells say that they are percentages."""
     signed = np.zeros(len(columns), dtype=bool)
-    if not any("%" in row for row in table.rows):
+    if not table.rows.has("%"):
         return signed
     frame = parse(table, columns, dtype=object, na_filter=False)
     for n, (_, cells) in enumerate(frame.items()):

@@ -19,7 +19,7 @@ from mcesr_bt.data.reader.adjustments import (
 from mcesr_bt.data.reader.bars import find_close
 from mcesr_bt.data.reader.dates import read_dates
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
-from mcesr_bt.data.reader.header import split
+from mcesr_bt.data.reader.grid import split
 from mcesr_bt.data.reader.layout import CHOOSE, Layout
 from mcesr_bt.data.reader.names import TICKERS, spelling
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
@@ -182,7 +182,7 @@ def as_returns(
 
 def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's position among the tickers, and the tickers as first spelled."""
-    codes, cells = pd.factorize(np.array(table.cells(column), dtype=object))
+    codes, cells = table.grid.column(column)
     # Spreadsheets put an apostrophe before a code that must stay text.
     names = [cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell for cell in cells]
     if table.roles.get(column) == "id":
@@ -196,7 +196,7 @@ def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     merged, _ = pd.factorize(np.array([spelling(name).casefold() for name in names], dtype=object))
     firsts = np.unique(merged, return_index=True)[1]
     for n in [n for n in table.having("id") if n != column][:1]:
-        companies = pd.Series(table.cells(n))
+        companies = pd.Series(table.grid.column(n).codes)
         if (other := companies != companies.groupby(merged[codes]).transform("first")).any():
             row = int(other.argmax())
             raise table.error(
@@ -222,7 +222,7 @@ def one_per_key(
             earlier = int(((keys == keys[row]) & ~np.isnan(values[:, n])).argmax())
             raise table.error(
                 row,
-                f"the day of {table.date_cells[row]!r} is on line {table.line(earlier)} too, with "
+                f"the day of {table.dates.cell(row)!r} is on line {table.line(earlier)} too, with "
                 f"{firsts[row, n]:.10g} there and {values[row, n]:.10g} here. "
                 + repeat_remedy(table, earlier, row, options),
             )
@@ -235,7 +235,7 @@ def one_per_key(
 def repeat_remedy(table: Table, earlier: int, row: int, options: Options) -> str:
     """Why two rows have one day. --repeats drops a row, so it is not always offered."""
     one, other = (split(table.rows[n], table.separator) for n in (earlier, row))
-    dates, ticker = table.date_cells, option("ticker_column")
+    dates, ticker = table.dates.tolist(), option("ticker_column")
     named = options.ticker_column or any(any(table.sample[n]) for n in table.having(*TICKERS))
     timed = dates[earlier] != dates[row]
     for n, (a, b) in enumerate(zip(one[: len(table.header)], other, strict=False)):

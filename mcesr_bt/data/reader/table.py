@@ -4,23 +4,16 @@ from __future__ import annotations
 
 import csv
 import functools
-import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from mcesr_bt.data.reader.calendars import aligned, joined_dates, side_by_side
 from mcesr_bt.data.reader.files import MAX_CELLS, File, check_limit
-from mcesr_bt.data.reader.header import (
-    Start,
-    find_column,
-    find_header,
-    find_start,
-    raw_split,
-    split,
-)
+from mcesr_bt.data.reader.grid import Column, Grid, Lines, split
+from mcesr_bt.data.reader.header import Start, find_column, find_header, find_start
 from mcesr_bt.data.reader.names import DATES, PRICES, calendar_columns, role, roles
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date, is_missing, numbers
@@ -43,8 +36,9 @@ class Table:
     header_rows: list[list[str]]
     """The header and its neighbours, top down. Together they can name a field and an asset."""
     date: int
-    date_cells: list[str]
-    rows: list[str]
+    dates: Column
+    rows: Lines
+    grid: Grid
     lines: np.ndarray
     """The line of the file that each row is on, or each cell where tables stood side by side."""
     french: bool
@@ -70,10 +64,11 @@ class Table:
     @functools.cached_property
     def filled(self) -> np.ndarray:
         """How many values each column has."""
-        counts = np.zeros(len(self.header), dtype=int)
-        for row in self.split_rows(len(counts) - 1):
-            counts += [self.has_value(n, row[n]) for n in range(len(counts))]
-        return counts
+        columns = enumerate(map(self.grid.column, range(len(self.header))))
+        held = (
+            np.take([self.has_value(n, c) for c in cells], codes) for n, (codes, cells) in columns
+        )
+        return np.array([rows.sum() for rows in held])
 
     def has_value(self, column: int, cell: str) -> bool:
         """Some providers fill a column of prices that they do not have with zeros."""
@@ -90,38 +85,19 @@ class Table:
             raise DataError(f"{self.name} has no column {wanted!r}. {flag} can name: {names}.")
         return column
 
-    def cells(self, column: int) -> list[str]:
-        return cells_of(self.rows, self.separator, column)
-
-    def split_rows(self, last: int) -> Iterator[list[str]]:
-        """Each row's cells, with empty ones added to reach column `last`."""
-        for row in self.rows:
-            cells = raw_split(row, self.separator)
-            yield cells + [""] * (last + 1 - len(cells))
-
     @functools.cached_property
     def sample(self) -> list[tuple[str, ...]]:
         """Each column's cells in a few rows from all over the table."""
-        rows = [*self.rows[:: len(self.rows) // 20 + 1], self.rows[-1]]
+        count = len(self.rows)
+        rows = [self.rows[n] for n in (*range(0, count, count // 20 + 1), -1)]
         cells = [split(row, self.separator) + [""] * len(self.header) for row in rows]
         return list(zip(*cells, strict=False))[: len(self.header)]
 
 
-def cells_of(rows: list[str], separator: str, column: int) -> list[str]:
-    if column == 0:
-        firsts = [row.partition(separator)[0].strip() for row in rows]
-        if '"' not in "".join(firsts):
-            return firsts
-    cells = (
-        raw_split(row, separator) if '"' in row else row.split(separator, column + 1)
-        for row in rows
-    )
-    return [row[column].strip() if column < len(row) else "" for row in cells]
-
-
 def read_table(file: File, options: Options, notes: Notes) -> Table:
     """The one table in a file."""
-    found, rows = [], []
+    found = []
+    rows: Iterable[str] = ()
     for name, text in as_texts(file, options, notes).items():
         try:
             rows = as_rows(name, text)
@@ -147,8 +123,8 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
         raise DataError(f"{found[0][0]} cannot be read as CSV ({error}).") from None
 
 
-def cut_table(name: str, rows: list[str], start: Start, options: Options, notes: Notes) -> Table:
-    separator, date, first = start.separator, start.date, max(start.rows)
+def cut_table(name: str, rows: Lines, start: Start, options: Options, notes: Notes) -> Table:
+    separator, date, first = start.separator, start.date, start.first
     if start.summary:
         notes.note("Passed over a summary above the table", f"{name} (data from line {first + 1})")
     lines = np.arange(first + 1, len(rows) + 1)[:, None]
@@ -159,46 +135,50 @@ def cut_table(name: str, rows: list[str], start: Start, options: Options, notes:
     header, header_rows = find_header(name, rows, start, options)
     check_limit(name, len(header) * (len(rows) - first), MAX_CELLS, "cells")
 
-    body = rows[first:]
-    cells = cells_of(body, separator, date)
-    spread = calendar_columns(header)
+    body = rows.take(slice(first, None))
+    grid, spread = Grid.of(body, separator), calendar_columns(header)
     if date == spread.get("year") and not options.date_format:
-        cells = joined_dates({part: cells_of(body, separator, n) for part, n in spread.items()})
+        parts = {part: grid.column(n).tolist() for part, n in spread.items()}
+        dates = Column.of(joined_dates(parts))
         notes.note(f"Made the dates from {listing(header[n] for n in spread.values())}", name)
     else:
-        spread = {}
-    french = any(header) and is_french(rows, first, header, cells, separator)
+        dates, spread = grid.column(date), {}
+    above = list(rows.take(slice(first)))
+    french = any(header) and is_french(above, body, header, dates, separator)
     end = len(body)
     if french:
         # The same portfolios follow in other tables: equal weighted, annual, sizes.
-        others = ((n, split(body[n], separator)) for n in range(end) if not cells[n].isdigit())
+        others = ((n, split(body[n], separator)) for n in undated(dates))
         end = next((n for n, row in others if any(row) and not any(map(numbers, row))), end)
-    while end > 1 and is_footer(cells[end - 1], split(body[end - 1], separator)):
+    while end > 1 and is_footer(dates.cell(end - 1), last := split(body[end - 1], separator)):
         end -= 1
-        if any(map(numbers, split(body[end], separator))):
+        if any(map(numbers, last)):
             notes.note("Left out a last row with no date", f"{name} line {lines[end, 0]}")
 
-    keep = np.ones(end, dtype=bool)
+    dates = dates.take(slice(end))
     # Blank rows, comments, and the header again where files were joined.
-    odd = {cell for cell in set(cells[:end]) if not cell[:1].isdigit() and not is_date(cell, True)}
-    for n in [n for n in range(end) if cells[n] in odd] if odd else ():
+    dropped = []
+    for n in wordy(dates):
         row = split(body[n], separator)
         comment = row[0].startswith("#") and not any(map(numbers, row))
-        keep[n] = n == 0 or (any(row) and not comment and row not in start.rows.values())
-        if keep[n] and role(cells[n]) in DATES and not any(map(numbers, row)):
+        if n and (not any(row) or comment or row in start.rows.values()):
+            dropped.append(n)
+        elif role(dates.cell(n)) in DATES and not any(map(numbers, row)):
             raise DataError(
-                f"{name}, line {lines[n, 0]}: {cells[n]!r} is not a date. "
+                f"{name}, line {lines[n, 0]}: {dates.cell(n)!r} is not a date. "
                 "If a second table starts here, save each as a file of its own."
             )
+    keep = np.delete(np.arange(end), dropped) if dropped else slice(end)
     table = Table(
         name,
         separator,
         header,
         header_rows,
         date,
-        list(itertools.compress(cells, keep.tolist())),
-        list(itertools.compress(body, keep.tolist())),
-        lines[:end][keep],
+        dates.take(keep),
+        body.take(keep),
+        grid.take(keep),
+        lines[keep],
         french,
         {date, *spread.values()},
     )
@@ -206,21 +186,32 @@ def cut_table(name: str, rows: list[str], start: Start, options: Options, notes:
     return table
 
 
+def undated(dates: Column) -> list[int]:
+    """The rows whose date is not a run of digits, as French's are."""
+    return dates.rows_with(cell for cell in dates.cells if not cell.isdigit())
+
+
+def wordy(dates: Column) -> list[int]:
+    """The rows that have nothing like a date."""
+    if min(dates.cells) >= "0" and max(dates.cells) < ":":  # All start with a digit.
+        return []
+    return dates.rows_with(c for c in dates.cells if not c[:1].isdigit() and not is_date(c, True))
+
+
 def is_french(
-    rows: list[str], first: int, header: list[str], dates: list[str], separator: str
+    above: list[str], body: Lines, header: list[str], dates: Column, separator: str
 ) -> bool:
     """Whether these are Kenneth French's percent returns, with or without their preamble."""
-    if any(map(FRENCH.search, rows[:first])):
+    if any(map(FRENCH.search, above)):
         return True
-    if not re.fullmatch(r"\d{6}|\d{8}", dates[0]):
+    if not re.fullmatch(r"\d{6}|\d{8}", dates.cells[0]):
         return False
-    cells = [cell for row in rows[first : first + 24] for cell in split(row, separator)[1:]]
+    cells = [cell for row in body.take(slice(24)) for cell in split(row, separator)[1:]]
     # He gives two decimals. Returns that were divided by 100 have more, and prices no sign.
-    if any(re.search(r"[.,]\d{4}", cell) for cell in cells):
+    if re.search(r"[.,]\d{4}", " ".join(cells)):
         return False
-    text = [row for row, date in zip(rows[first:], dates, strict=True) if not date.isdigit()]
     factors = "Mkt-RF" in header and any(re.match(r"-[1-9]", cell) for cell in cells)
-    return factors or any(map(FRENCH_TITLE.search, rows[:first] + text))
+    return factors or any(map(FRENCH_TITLE.search, above + [body[n] for n in undated(dates)]))
 
 
 def is_footer(date: str, cells: list[str]) -> bool:
@@ -231,10 +222,7 @@ def is_footer(date: str, cells: list[str]) -> bool:
 
 def check_widths(table: Table, notes: Notes, finished: bool) -> None:
     """A cell too many or too few moves prices into the wrong column."""
-    separator, width = table.separator, len(table.header)
-    widths = 1 + np.array(
-        [len(raw_split(r, separator)) - 1 if '"' in r else r.count(separator) for r in table.rows]
-    )
+    separator, width, widths = table.separator, len(table.header), table.grid.widths
     for n in np.flatnonzero(widths > width).tolist():
         if any(split(table.rows[n], separator)[width:]):
             raise table.error(

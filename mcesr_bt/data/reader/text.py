@@ -8,6 +8,7 @@ import re
 
 from mcesr_bt.data.reader.binary import PARQUET, WORKBOOK, parquet, sheets
 from mcesr_bt.data.reader.files import MAX_COLUMNS, MAX_LINE, MAX_LINES, File, check_limit
+from mcesr_bt.data.reader.grid import QUOTE, Lines, positions
 from mcesr_bt.data.reader.names import role
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date
@@ -67,19 +68,29 @@ def as_texts(file: File, options: Options, notes: Notes) -> dict[str, str]:
     return {file.name: text.replace("\ufeff", "").rstrip("\x1a")}
 
 
-def as_rows(name: str, text: str) -> list[str]:
+def as_rows(name: str, text: str) -> Lines:
     """A row for each line. A quoted cell that spans lines leaves the later ones empty."""
-    check_limit(name, text.count("\n"), MAX_LINES, "lines")
-    rows = text.split("\n")
-    for n, row in enumerate(rows if max(map(len, rows)) >= MAX_COLUMNS else ()):
-        check_limit(f"{name}, line {n + 1},", len(row), MAX_LINE, "characters")
+    if len(text) > MAX_LINES:
+        check_limit(name, text.count("\n"), MAX_LINES, "lines")
+    rows = Lines.of(text)
+    for n in (rows.stops - rows.starts >= MAX_COLUMNS).nonzero()[0].tolist():
+        check_limit(f"{name}, line {n + 1},", len(row := rows[n]), MAX_LINE, "characters")
         widest = max(map(row.count, ",;|\t")) + 1
         check_limit(f"{name}, line {n + 1},", widest, MAX_COLUMNS, "columns")
+    if '"' not in text:
+        return rows
     # A spreadsheet that expects another separator saves each whole line as one quoted cell.
     if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
-        rows = [row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows]
+        bare = (row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows)
+        rows = Lines.of("\n".join(bare))
+    if (positions(rows.data, QUOTE).searchsorted(rows.stops) & 1).any():
+        rows = Lines.of("\n".join(with_quotes_closed(name, list(rows))))
+    return rows
+
+
+def with_quotes_closed(name: str, rows: list[str]) -> list[str]:
     opened = None
-    for n, row in enumerate(rows if '"' in text else ()):
+    for n, row in enumerate(rows):
         # A dated line is no part of a note: two stray quotes must not swallow the rows between.
         if opened is not None and is_date(re.split(r"[,;|\t]", row)[0].strip()):
             break
