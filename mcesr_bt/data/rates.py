@@ -11,7 +11,7 @@ import pandas as pd
 
 from mcesr_bt.data.prices import FILE_FORMAT
 from mcesr_bt.data.reader.columns import number_columns
-from mcesr_bt.data.reader.dates import read_dates, rows_per_year
+from mcesr_bt.data.reader.dates import as_index, ranked, read_dates, rows_per_year
 from mcesr_bt.data.reader.files import as_paths, read_files
 from mcesr_bt.data.reader.header import find_column
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
@@ -102,7 +102,8 @@ def read_rates(
         values = read_numbers(table, [position], options)
         values[np.isin(values, SENTINELS)] = np.nan
         values = as_annual(table, position, days, values, percent, options)
-        keys, values = one_per_key(table, days.astype(int), values, options)
+        days, rows = ranked(days)
+        keys, values = one_per_key(table, rows, values, options)
     except DataError as error:
         if re.search(r"--(?!rates-)[a-z]", str(error)):
             raise DataError(
@@ -112,7 +113,7 @@ def read_rates(
         raise
 
     name = table.label(position)
-    dates = pd.DatetimeIndex(keys.astype("datetime64[D]").astype("datetime64[ns]"))
+    dates = as_index(days[keys])
     if MONTHLY_AVERAGES.fullmatch(name) and (dates.day == 1).all():
         dates += pd.offsets.MonthEnd(0)
         notes.note("Dated each monthly average at its month's end, when it is known", file.name)

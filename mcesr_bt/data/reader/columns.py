@@ -22,13 +22,10 @@ def is_index(table: Table, column: int) -> bool:
     if left and unnamed:
         return True
     first = table.sample[column][0]
-    return (
-        (left or unnamed)
-        and first in ("0", "1")
-        and all(
-            cell == str(n) for n, cell in enumerate(table.grid.column(column).tolist(), int(first))
-        )
-    )
+    if not (left or unnamed) or first not in ("0", "1"):
+        return False
+    cells = table.grid.column(column).tolist()
+    return all(cell == str(n) for n, cell in enumerate(cells, int(first)))
 
 
 def number_columns(table: Table, options: Options, ticker: int | None = None) -> list[int]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime
+import itertools
 import re
 from collections.abc import Iterable
 
@@ -13,13 +13,12 @@ import pandas as pd
 from mcesr_bt.data.periods import UNIX_EPOCH, periods_per_year, to_days
 from mcesr_bt.data.reader import spellings
 from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.stamps import stamped_days
 from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError
 
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 NAT = np.iinfo(np.int64).min
-ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,9})?)?([+-]\d\d:\d\d)?)?", re.ASCII)
-AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 ORDER = "--dayfirst or --monthfirst (dayfirst=True or False)"
 FORMAT = option("date_format")
 UTC_STAMP = re.compile(r"[T ](\d\d):\d\d[\d:.]*\s*(Z|UTC|GMT|\+00:?(00)?)$")
@@ -33,8 +32,21 @@ def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
 
 def spacing(days: np.ndarray) -> float:
     """The usual number of days from one date to the next."""
-    gaps = np.diff(np.unique(days[~np.isnat(days)])) / DAY
-    return float(np.median(gaps)) if len(gaps) else 1.0
+    gaps = np.diff(np.sort(days[~np.isnat(days)].astype("datetime64[D]").view(np.int64)))
+    gaps = np.sort(gaps[gaps > 0])
+    return float(gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2 if len(gaps) else 1.0
+
+
+def ranked(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct days in order, and each day's position among them. A calendar needs no sort."""
+    numbers = days.view(np.int64)
+    offsets = numbers - (first := numbers.min())
+    present = np.bincount(offsets) > 0
+    return (first + present.nonzero()[0]).view(days.dtype), (present.cumsum() - 1)[offsets]
+
+
+def as_index(days: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("datetime64[ns]"))
 
 
 def rows_per_year(days: np.ndarray) -> float:
@@ -45,23 +57,9 @@ def in_order(days: np.ndarray) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
 
 
-def as_days(dates: Iterable[datetime.date | None]) -> np.ndarray:
-    ordinals = np.array([date.toordinal() if date else 0 for date in dates])
+def as_days(dates: Iterable[int]) -> np.ndarray:
+    ordinals = np.fromiter(dates, np.int64)
     return np.where(ordinals, ordinals - UNIX_EPOCH, NAT).view("datetime64[D]")
-
-
-def iso_days(cells: list[str]) -> np.ndarray | None:
-    """The days, if all the cells are written like one that starts as 2020-01-31 does."""
-    if not ISO.fullmatch(cells[0]):
-        return None
-    data, width = "\n".join([*cells, ""]).encode(errors="replace"), len(cells[0]) + 1
-    shapes = data.translate(AS_ZEROS)
-    if shapes != shapes[:width] * len(cells):
-        return None
-    try:
-        return np.ndarray(len(cells), "S10", data, strides=width).astype("datetime64[D]")
-    except ValueError:
-        return None
 
 
 class DateColumn:
@@ -95,10 +93,11 @@ class DateColumn:
         return days
 
     def written(self) -> np.ndarray:
-        if (days := iso_days(self.cells)) is not None:
-            return days
-        readings = zip(*map(spellings.dates, self.cells), strict=True)
-        dmy, mdy, ymd = map(as_days, readings)
+        # Most files can be read in only one way. The rest is for finding the way, or the fault.
+        if (stamped := stamped_days(self.cells, self.options.dayfirst)) is not None:
+            return stamped
+        readings = itertools.chain.from_iterable(map(spellings.dates, self.cells))
+        dmy, mdy, ymd = as_days(readings).reshape(-1, 3).T
         if self.options.dayfirst is not None:
             days, other = (dmy, mdy) if self.options.dayfirst else (mdy, dmy)
             if (wrong := np.isnat(days) & ~np.isnat(other)).any():
@@ -196,14 +195,14 @@ class DateColumn:
             )
 
 
-def formatted(cell: str, pattern: str) -> datetime.date | None:
+def formatted(cell: str, pattern: str) -> int:
+    """The date's ordinal, or 0."""
     try:
-        date = datetime.datetime.strptime(cell, pattern).date()
+        date = datetime.datetime.strptime(cell, pattern)
     except (ValueError, re.error):
-        return None
-    if not re.search("%[yYGcx]", pattern) or not 1700 <= date.year < 2200:
-        return None
-    if re.search("%[djcxuwaA]", pattern):
-        return date
-    month = date.month if re.search("%[mbB]", pattern) else 12
-    return date.replace(month=month, day=calendar.monthrange(date.year, month)[1])
+        return 0
+    if not re.search("%[yYGcx]", pattern):
+        return 0
+    day = str(date.day) if re.search("%[djcxuwaA]", pattern) else None
+    month = date.month if day or re.search("%[mbB]", pattern) else 12
+    return spellings.day_of(f"{date.year:04}", month, day)

@@ -1,33 +1,25 @@
-"""Short plain decimals -> floats, straight from a grid's bytes."""
+"""Plain decimals -> floats, straight from a grid's bytes."""
 
 from __future__ import annotations
 
-from collections.abc import Container
-
 import numpy as np
 
-from mcesr_bt.data.reader.grid import BLOCK, Grid
+from mcesr_bt.data.reader.grid import Grid
 
-# So many digits make an exact float, and one division then gives the nearest float to the decimal.
-DIGITS = 15
+DIGITS = 18  # as many as fit in 64 bits
 POWERS = np.array([10**n for n in range(DIGITS + 1)], dtype=float)
 
 
 def read_decimals(
-    grid: Grid, columns: list[int], mark: str, missing: Container[str]
+    grid: Grid, columns: list[int], mark: str, missing: set[str]
 ) -> np.ndarray | None:
     """The columns' values, or None if a cell is neither such a decimal nor missing."""
-    values, wanted = np.empty((len(grid.widths), len(columns))), np.array(columns)
-    step = BLOCK // len(columns) + 1
-    for first in range(0, len(values), step):
-        rows = slice(first, first + step)
-        starts, lengths = grid.take(rows).spans(wanted)
+    values = np.empty((len(grid.widths), len(columns)), order="F")
+    for rows, starts, lengths in grid.blocks(columns):
         found = as_floats(grid.chars(starts, lengths), lengths, mark)
         others = np.isnan(found) & (lengths > 0)
-        if others.any():
-            cells = grid.distinct(starts[others], lengths[others]).cells
-            if not all(cell in missing for cell in cells):
-                return None
+        if others.any() and not missing.issuperset(grid.texts(starts[others], lengths[others])):
+            return None
         values[rows] = found.reshape(-1, len(columns))
     return values
 
@@ -39,7 +31,7 @@ def as_floats(chars: np.ndarray, lengths: np.ndarray, mark: str) -> np.ndarray:
     is_digit, is_mark, negative = digits < 10, places == ord(mark), places[0] == ord("-")
     # Any other byte leaves the whole number as it is.
     scales, digits = is_digit * np.uint8(9) + np.uint8(1), digits * is_digit
-    whole, passed = np.zeros(len(chars)), np.zeros(len(chars), dtype=bool)
+    whole, passed = np.zeros(len(chars), dtype=np.int64), np.zeros(len(chars), dtype=bool)
     decimals = np.zeros(len(chars), dtype=np.uint8)
     for n in range(len(places)):
         whole *= scales[n]
@@ -47,7 +39,27 @@ def as_floats(chars: np.ndarray, lengths: np.ndarray, mark: str) -> np.ndarray:
         decimals += passed & is_digit[n]
         passed |= is_mark[n]
     count = is_digit.sum(axis=0, dtype=np.uint8)
-    whole /= POWERS.take(decimals, mode="clip")
-    whole[negative] *= -1
-    whole[(count + passed + negative != lengths) | (count == 0) | (count > DIGITS)] = np.nan
-    return whole
+    plain = (count + passed + negative == lengths) & (count > 0) & (count <= DIGITS)
+    values = quotients(whole * plain, POWERS.take(decimals, mode="clip"))
+    values[negative] *= -1
+    values[~plain] = np.nan
+    return values
+
+
+def quotients(wholes: np.ndarray, powers: np.ndarray) -> np.ndarray:
+    """The nearest float to each quotient, which is what `float` makes of the decimal."""
+    rounded = wholes.astype(float)
+    rough = rounded / powers
+    if wholes.max() <= 2**53:
+        return rough
+    # Larger numbers were rounded twice. Dekker's exact product gives the remainder to add.
+    (a, b), (c, d), product = halves(rough), halves(powers), rough * powers
+    lost = a * c - product + a * d + b * c + b * d
+    return rough + (rounded - product - lost + (wholes - rounded.astype(np.int64))) / powers
+
+
+def halves(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Two parts of at most 26 bits each, whose products are exact."""
+    scaled = values * (2**27 + 1)
+    high = scaled - (scaled - values)
+    return high, values - high

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import functools
 import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -17,6 +18,8 @@ BORDER = b"\xff"
 WIDEST = 32
 # Work on so many items at once stays within the processor's cache.
 BLOCK = 1 << 15
+MASKS = 255 * np.tri(WIDEST + 1, WIDEST, -1, dtype=np.uint8)
+MIX = np.uint64(0x9E3779B97F4A7C15)  # odd, and with bits that look random
 
 
 def raw_split(row: str, separator: str) -> list[str]:
@@ -35,12 +38,13 @@ def split(row: str, separator: str) -> list[str]:
 def positions(data: bytes, *wanted: int) -> np.ndarray:
     """Where these bytes are."""
     chars, step, found = np.frombuffer(data, np.uint8), 8 * BLOCK, []
+    kind: type[np.integer] = np.int32 if len(data) < 2e9 else np.int64
     for at in range(0, len(data) + 1, step):
         block = chars[at : at + step]
         hits = block == wanted[0]
         for byte in wanted[1:]:
             hits |= block == byte
-        found.append((hits.nonzero()[0] + at).astype(np.int32 if len(data) < 2e9 else np.int64))
+        found.append(hits.nonzero()[0].astype(kind) + kind(at))
     return np.concatenate(found)
 
 
@@ -52,7 +56,7 @@ class Lines:
 
     @classmethod
     def of(cls, text: str) -> Lines:
-        data = text.encode(errors="surrogatepass")
+        data = encoded(text)
         ends = positions(data, NEWLINE)
         edges = np.concatenate([[-1], ends, [len(data)]], dtype=ends.dtype)
         return cls(data, edges[:-1] + 1, edges[1:])
@@ -79,8 +83,7 @@ class Lines:
         return b"\n".join([*[before] * bool(before), *runs, *[after] * bool(after)])
 
     def has(self, text: str) -> bool:
-        wanted = text.encode(errors="surrogatepass")
-        return wanted in self.data and wanted in self.joined()
+        return encoded(text) in self.data and encoded(text) in self.joined()
 
 
 class Column(NamedTuple):
@@ -123,34 +126,36 @@ class Grid(NamedTuple):
     firsts: np.ndarray
     """Each row's first border."""
     widths: np.ndarray
+    quoted: bool
+    """Whether `data` still has the quotes around some cells."""
     regular: bool
     """Whether all quotes enclose whole cells, and so mean the same to every parser."""
 
     @classmethod
     def of(cls, lines: Lines, separator: str) -> Grid:
         # The zeros give every line a break before it, and every cell `WIDEST` bytes to look at.
-        data, border = lines.joined(b"\0", bytes(WIDEST)), separator.encode(errors="surrogatepass")
-        regular = True
-        if QUOTE in data or len(border) > 1:
-            bare = unquoted(data, border)
-            if bare is None:
-                rows = (raw_split(row, separator) for row in lines)
-                cells = ((cell.encode(errors="surrogatepass") for cell in row) for row in rows)
-                bare, regular = b"\n".join([b"", *map(BORDER.join, cells), bytes(WIDEST)]), False
-            data, border = bare, BORDER
-        borders = positions(data, NEWLINE, *border)
-        breaks = (np.frombuffer(data, np.uint8)[borders] == NEWLINE).nonzero()[0]
-        return cls(data, borders, breaks[:-1], breaks[1:] - breaks[:-1], regular)
+        data = lines.joined(b"\0", bytes(WIDEST))
+        borders = find_borders(data, ord(separator)) if separator.isascii() else None
+        regular = borders is not None
+        if borders is None:
+            rows = (BORDER.join(map(encoded, raw_split(row, separator))) for row in lines)
+            data = b"\n".join([b"", *rows, bytes(WIDEST)])
+            borders = positions(data, NEWLINE, *BORDER)
+        breaks = positions(bytes_at(data, borders), NEWLINE)
+        return cls(data, borders, breaks[:-1], np.diff(breaks), regular and QUOTE in data, regular)
 
     def take(self, rows: slice | np.ndarray) -> Grid:
         return self._replace(firsts=self.firsts[rows], widths=self.widths[rows])
 
-    def spans(self, columns: list[int] | np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def spans(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The start and length of each cell in these columns, row by row."""
         at = self.firsts[:, None] + columns
-        starts = self.borders.take(at, mode="clip") + 1
+        starts = self.borders.take(at, mode="clip") + np.intp(1)
         lengths = self.borders[1:].take(at, mode="clip") - starts
-        if self.widths.min() <= np.max(columns):
+        if self.quoted:
+            enclosed = np.frombuffer(self.data, np.uint8).take(starts) == QUOTE
+            starts, lengths = starts + enclosed, lengths - 2 * enclosed
+        if self.widths.min() <= columns.max():
             lengths[self.widths[:, None] <= columns] = 0
         return starts.ravel(), lengths.ravel()
 
@@ -164,52 +169,77 @@ class Grid(NamedTuple):
         chars &= masks.take(lengths, mode="clip").view(np.uint8)
         return chars.reshape(-1, width)
 
+    def kinds(self, starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A code for each span, and a span for each code, in the order of first appearance."""
+        words = self.chars(starts, lengths).view(np.uint64).T
+        codes, keys = pd.factorize(functools.reduce(lambda key, word: key * MIX + word, words))
+        samples = np.empty(len(keys), dtype=np.intp)
+        samples[codes] = np.arange(len(codes))
+        # Equal keys and equal first words leave the last word equal too.
+        if lengths.max() > WIDEST or any((w[samples].take(codes) != w).any() for w in words[:-1]):
+            spans = map(slice, starts.tolist(), (starts + lengths).tolist())
+            codes, _ = pd.factorize(np.array([self.data[span] for span in spans], dtype=object))
+            samples = np.unique(codes, return_index=True)[1]
+        return codes, samples
+
     def texts(self, starts: np.ndarray, lengths: np.ndarray) -> list[str]:
         chars = self.chars(starts, lengths)
-        cells = chars.view(f"S{chars.shape[1]}")[:, 0].tolist()
-        for n in (lengths > WIDEST).nonzero()[0].tolist():
-            cells[n] = self.data[starts[n] : starts[n] + lengths[n]]
-        return decoded(b"\n".join(cells)).split("\n")
+        # ASCII needs no decoding.
+        cells = chars.astype(np.uint32).view(f"U{chars.shape[1]}")[:, 0].tolist()
+        if lengths.max() > WIDEST or chars.max() > 127:
+            for n in ((lengths > WIDEST) | (chars > 127).any(axis=1)).nonzero()[0].tolist():
+                cells[n] = decoded(self.data[starts[n] : starts[n] + lengths[n]])
+        return cells
 
-    def distinct(self, starts: np.ndarray, lengths: np.ndarray) -> Column:
-        """The spans, less the space around them. Only one of each kind becomes a string."""
-        chars = self.chars(starts, lengths)
-        codes, kinds = pd.factorize(chars.view(np.uint64)[:, 0])
-        rest = list(chars.view(np.uint32).T[2 : (lengths.max() + 3) // 4])
-        if lengths.max() > WIDEST:
-            rest.append(np.where(lengths > WIDEST, starts, 0))
-        for part in rest:
-            if len(kinds) < len(codes):
-                codes, kinds = pd.factorize(codes << 32 | part)
-        rows = np.empty(len(kinds), dtype=np.intp)
-        rows[codes] = np.arange(len(codes))
-        cells = self.texts(starts[rows], lengths[rows])
-        stripped = list(map(str.strip, cells))
-        if stripped == cells and lengths.max() <= WIDEST:
+    def blocks(self, columns: list[int]) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Some rows at a time, with their spans in these columns."""
+        step, wanted = BLOCK // len(columns) + 1, np.array(columns)
+        for first in range(0, len(self.widths), step):
+            rows = slice(first, first + step)
+            yield rows, *self.take(rows).spans(wanted)
+
+    def column(self, n: int) -> Column:
+        """The cells, less the space around them. Only one of each kind becomes a string."""
+        codes, found, count = np.empty(len(self.widths), dtype=np.intp), [], 0
+        for rows, starts, lengths in self.blocks([n]):
+            kinds, samples = self.kinds(starts, lengths)
+            codes[rows], count = kinds + count, count + len(samples)
+            found.append((starts[samples], lengths[samples]))
+        starts, lengths = map(np.concatenate, zip(*found, strict=True))
+        if len(found) > 1:
+            kinds, samples = self.kinds(starts, lengths)
+            codes, starts, lengths = kinds.take(codes), starts[samples], lengths[samples]
+        cells = self.texts(starts, lengths)
+        if (stripped := list(map(str.strip, cells))) == cells:
             return Column(codes, cells)
         merged = Column.of(stripped)
         return Column(merged.codes[codes], merged.cells)
-
-    def column(self, n: int) -> Column:
-        return self.distinct(*self.spans([n]))
-
-
-MASKS = 255 * np.tri(WIDEST + 1, WIDEST, -1, dtype=np.uint8)
 
 
 def decoded(data: bytes) -> str:
     return data.decode(errors="surrogatepass")
 
 
-def unquoted(data: bytes, separator: bytes) -> bytes | None:
-    """With `BORDER` between the cells and no quotes, if these only ever enclose a whole cell."""
-    quotes = positions(data, QUOTE)
-    if len(separator) > 1 or len(quotes) % 2:
-        return None
-    chars = np.frombuffer(data, np.uint8)
-    beside = np.concatenate([chars[quotes[::2] - 1], chars[quotes[1::2] + 1]])
-    outside = ~np.logical_xor.accumulate(chars == QUOTE)
-    if not np.isin(beside, [NEWLINE, *separator]).all() or not outside[chars == NEWLINE].all():
-        return None
-    marked = chars | (outside & (chars == separator[0])) * np.uint8(*BORDER)
-    return marked.tobytes().translate(None, b'"')
+def encoded(text: str) -> bytes:
+    return text.encode(errors="surrogatepass")
+
+
+def bytes_at(data: bytes, places: np.ndarray) -> bytes:
+    chars, starts = np.frombuffer(data, np.uint8), range(0, len(places), BLOCK)
+    return b"".join(chars.take(places[at : at + BLOCK]).tobytes() for at in starts)
+
+
+def find_borders(data: bytes, separator: int) -> np.ndarray | None:
+    """The line breaks and the separators outside quotes, if these only enclose whole cells."""
+    if QUOTE not in data:
+        return positions(data, NEWLINE, separator)
+    places = positions(data, NEWLINE, separator, QUOTE)
+    marks = np.frombuffer(bytes_at(data, places), np.uint8)
+    is_quote = marks == QUOTE
+    inside = np.logical_xor.accumulate(is_quote)
+    is_border = ~(is_quote | inside)
+    # An opening quote must come straight after a border, and a closing one straight before one.
+    touching = places[1:] - places[:-1] == 1
+    stray = (is_quote & inside)[1:] & ~(touching & is_border[:-1])
+    stray |= (is_quote & ~inside)[:-1] & ~(touching & is_border[1:])
+    return None if (stray | (inside & (marks == NEWLINE))[1:]).any() else places.compress(is_border)

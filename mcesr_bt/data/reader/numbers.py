@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import itertools
 import re
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.reader.decimals import DIGITS, read_decimals
+from mcesr_bt.data.reader.decimals import read_decimals
 from mcesr_bt.data.reader.options import Options, option
 from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, numbers
 from mcesr_bt.data.reader.table import Table
@@ -29,24 +28,25 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarr
     sample = (cell for column in columns for cell in table.sample[column])
     mark = options.decimal or next(marks_shown(sample), None)
     if mark and all(any(map(is_plain, table.sample[column])) for column in columns):
-        missing = {*NA_VALUES, *options.missing}
-        long = any(len(cell) > DIGITS + 1 for n in columns for cell in table.sample[n])
-        if table.grid.regular and not long and not any(map(numbers, options.missing)):
-            if (values := read_decimals(table.grid, columns, mark, missing)) is not None:
-                return values
-        # Other plain numbers are pandas' work. Anything else makes it fail.
-        with contextlib.suppress(ValueError):
-            values = parse(
-                table,
-                columns,
-                dtype=float,
-                decimal=mark,
-                na_values=missing,
-                **(EXACT if long else {}),
-            ).to_numpy(copy=True)
-            if not np.isinf(values).any():
-                return values
+        values = read_plain(table, columns, mark, {*NA_VALUES, *options.missing})
+        if values is not None:
+            return values
     return read_cells(table, columns, options)
+
+
+def read_plain(table: Table, columns: list[int], mark: str, missing: set[str]) -> np.ndarray | None:
+    """The values, if no cell needs a closer look. Exponents and padding are pandas' work."""
+    # pandas also takes -99.0 for a missing value of -99.
+    quick = table.grid.regular and not re.search(r"\d", "".join(missing))
+    if quick and (values := read_decimals(table.grid, columns, mark, missing)) is not None:
+        return values
+    long = EXACT and any(len(cell) > 16 for n in columns for cell in table.sample[n])
+    settings = {"decimal": mark, "na_values": missing, **(EXACT if long else {})}
+    try:
+        values = parse(table, columns, dtype=float, **settings).to_numpy(copy=True)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def is_plain(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""One file's table -> a frame with a row per date and a column per asset."""
+"""One file's table -> values with a row per date and a column per asset."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from mcesr_bt.data.reader.adjustments import (
     returns_beside,
 )
 from mcesr_bt.data.reader.bars import find_close
-from mcesr_bt.data.reader.dates import read_dates
+from mcesr_bt.data.reader.dates import ranked, read_dates
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
 from mcesr_bt.data.reader.grid import split
 from mcesr_bt.data.reader.layout import CHOOSE, Layout
@@ -36,14 +36,16 @@ BAR_COLUMNS = 20
 class Reading(NamedTuple):
     """Prices or decimal returns, with the fields that they came from."""
 
-    frame: pd.DataFrame
+    days: np.ndarray
+    names: list[str]
+    values: np.ndarray
     taken: tuple[str, ...]
     returns: bool
     spanning: bool
     """Whether the returns stood beside prices, and so run from one price to the next."""
 
 
-def read_frame(
+def read_values(
     table: Table, layout: Layout, stem: str, picked: bool, options: Options, notes: Notes
 ) -> Reading:
     """`picked` says that the user named these columns as assets."""
@@ -79,18 +81,15 @@ def read_frame(
                 values, taken = fuller[:, None], (table.label(beside),)
                 returns = spanning = True
 
-    keys, values = one_per_key(table, days.astype(int) * len(tickers) + codes, values, options)
-    day_numbers, codes = np.divmod(keys, len(tickers))
-    if len(tickers) > 1:
-        rows, day_numbers = pd.factorize(day_numbers, sort=True)
-        check_limit(table.name, len(day_numbers) * len(tickers), MAX_CELLS, "dates times assets")
-        wide = np.full((len(day_numbers), len(tickers)), np.nan)
-        wide[rows, codes] = values[:, 0]
-        names, values = tickers, wide
-    index = pd.DatetimeIndex(day_numbers.astype("datetime64[D]").astype("datetime64[ns]"))
-    frame = pd.DataFrame(values, index, [name or stem for name in names], copy=False)
-    frame = frame if index.is_monotonic_increasing else frame.sort_index()
-    return Reading(frame, taken, returns, spanning)
+    days, rows = ranked(days)
+    check_limit(table.name, len(days) * len(tickers), MAX_CELLS, "dates times assets")
+    keys, values = one_per_key(table, rows * len(tickers) + codes, values, options)
+    if len(keys) < len(days) * len(tickers) or (keys[1:] < keys[:-1]).any():
+        placed = np.full((len(days) * len(tickers), values.shape[1]), np.nan, order="F")
+        placed[keys] = values
+        values = placed
+    names = [name or stem for name in (tickers if len(tickers) > 1 else names)]
+    return Reading(days, names, values.reshape(len(days), -1), taken, returns, spanning)
 
 
 def check_no_bars(table: Table, names: list[str], days: np.ndarray, values: np.ndarray) -> None:
@@ -211,8 +210,9 @@ def one_per_key(
     table: Table, keys: np.ndarray, values: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Merge the rows of one date and asset. They must agree, unless told which one counts."""
-    ordered = np.sort(keys, kind="stable")
-    if (ordered[1:] != ordered[:-1]).all():
+    seen = np.zeros(keys.max() + 1, dtype=bool)
+    seen[keys] = True
+    if np.count_nonzero(seen) == len(keys):
         return keys, values
     groups = pd.DataFrame(values).groupby(keys)
     if options.repeats is None:

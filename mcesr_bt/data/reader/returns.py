@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.reader.dates import rows_per_year, spacing
+from mcesr_bt.data.reader.dates import as_index, rows_per_year, spacing
 from mcesr_bt.data.reader.options import Notes, option
 from mcesr_bt.errors import DataError
 
@@ -68,17 +68,23 @@ def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
 
 
 def compound(
-    returns: pd.DataFrame, bridge_gaps: bool, spanning: bool, notes: Notes
-) -> pd.DataFrame:
-    """Prices that start at 100 one period before each asset's first return.
+    days: np.ndarray,
+    names: list[str],
+    returns: np.ndarray,
+    bridge_gaps: bool,
+    spanning: bool,
+    notes: Notes,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Days, and prices that start at 100 one period before each asset's first return.
 
     `spanning` says that each return runs from the asset's last price, however long ago.
     """
-    if np.isfinite(returns.iloc[0]).any():
-        returns = returns.reindex(returns.index.insert(0, day_before(returns.index)))
-    growth = 1 + returns.to_numpy()
-    prices = np.full(growth.shape, np.nan)
-    for n, name in enumerate(returns.columns):
+    growth = 1 + returns
+    if np.isfinite(growth[0]).any():
+        days = np.insert(days, 0, day_before(as_index(days)).date())
+        growth = np.insert(growth, 0, np.nan, axis=0)
+    prices = np.full(growth.shape, np.nan, order="F")
+    for n, name in enumerate(names):
         rows = np.flatnonzero(np.isfinite(growth[:, n]))
         unknown = growth[:, n] == UNKNOWN if spanning else ~np.isfinite(growth[:, n])
         gaps = np.flatnonzero(np.diff(unknown.cumsum()[rows]))
@@ -87,7 +93,7 @@ def compound(
             rows = rows[gaps[-1] + 1 :]
             notes.warn(
                 "A return is missing, so earlier ones are left out (see --bridge-gaps)",
-                f"{name} on {returns.index[rows[0] - 1]:%Y-%m-%d}",
+                f"{name} on {days[rows[0] - 1]}",
             )
         if len(rows):
             before = np.flatnonzero(unknown[: rows[0]])
@@ -96,7 +102,7 @@ def compound(
                 prices[rows, n] = BASE * np.cumprod(growth[rows, n])
     if np.isinf(prices).any():
         raise DataError("The returns compound beyond all bounds. Are they prices, or in percent?")
-    return pd.DataFrame(prices, returns.index, returns.columns)
+    return days, prices
 
 
 def day_before(dates: pd.DatetimeIndex) -> pd.Timestamp:

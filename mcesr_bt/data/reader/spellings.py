@@ -10,32 +10,8 @@ import unicodedata
 
 from mcesr_bt.data.reader.names import month_of
 
-MISSING = frozenset(
-    [
-        r"",
-        r"-",
-        r"--",
-        r"---",
-        r".",
-        r"..",
-        r"null",
-        r"none",
-        r"nan",
-        r"na",
-        r"n/a",
-        r"n.a.",
-        r"nd",
-        r"n/d",
-        r"<na>",
-        r"#n/a",
-        r"#na",
-        r"#n/a n/a",
-        r"#nv",
-        r"#n/d",
-        r"#n/b",
-        r"\n",
-    ]
-) | {"\u2013", "\u2014"}
+BLANKS = "- -- --- \u2013 \u2014 . .. null none nan na n/a n.a. nd n/d <na> \\n"
+MISSING = frozenset(["", *BLANKS.split(), "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b"])
 
 CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|zł|Kč|kr\.?|Fr\.|Rs\.?|USD|EUR|GBP|GBX|GBp|CHF|JPY"
@@ -75,6 +51,7 @@ def numbers(cell: str) -> dict[str, float]:
     }
 
 
+YEARS = range(1700, 2200)
 CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
@@ -85,14 +62,14 @@ FILLER = re.compile(
     r"|[年月日년월일'\u2019]|\b(?:ngay|thang|thg|nam)\b"
     r"|(?<=\d) ?(?:\u0433|\u0433\u043e\u0434\u0430|r|roku)\.?$"
 )
-Readings = tuple[datetime.date | None, ...]
-NO_DATE: Readings = (None, None, None)
+Readings = tuple[int, ...]  # ordinals, with 0 for no date
+NO_DATE: Readings = (0, 0, 0)
 
 
-def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date | None:
-    """The date, if there is one. A month alone means its last day, when its close is known."""
+def day_of(year: str, month: str | int, day: str | None = None) -> int:
+    """The date's ordinal, or 0. A month alone means its last day, when its close is known."""
     if len(year) not in (2, 4) or len(str(month)) > 2 or len(day or "") > 2:
-        return None
+        return 0
     number = int(year)
     if len(year) == 2:
         number += 2000 if 2000 + number <= datetime.date.today().year else 1900
@@ -100,8 +77,8 @@ def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date
         last = calendar.monthrange(number, int(month))[1]
         date = datetime.date(number, int(month), last if day is None else int(day))
     except ValueError:
-        return None
-    return date if 1700 <= number < 2200 else None
+        return 0
+    return date.toordinal() if number in YEARS else 0
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -139,7 +116,7 @@ def compact(text: str) -> Readings:
     if len(text) in (7, 8):
         # As a number, 01022020 loses its zero.
         text = text.zfill(8)
-        return day_of(text[4:], text[2:4], text[:2]), day_of(text[4:], text[:2], text[2:4]), None
+        return day_of(text[4:], text[2:4], text[:2]), day_of(text[4:], text[:2], text[2:4]), 0
     return NO_DATE
 
 
@@ -152,7 +129,7 @@ def named(month: int, digits: list[str], number_first: bool) -> Readings:
     a, b = digits
     if len(a) == 4:
         return (day_of(a, month, b),) * 3
-    return day_of(b, month, a), day_of(b, month, a), day_of(a, month, b) if number_first else None
+    return day_of(b, month, a), day_of(b, month, a), day_of(a, month, b) if number_first else 0
 
 
 def is_date(cell: str, expected: bool = False) -> bool:

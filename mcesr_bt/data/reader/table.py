@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import functools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,11 +65,11 @@ class Table:
     @functools.cached_property
     def filled(self) -> np.ndarray:
         """How many values each column has."""
-        columns = enumerate(map(self.grid.column, range(len(self.header))))
-        held = (
-            np.take([self.has_value(n, c) for c in cells], codes) for n, (codes, cells) in columns
-        )
-        return np.array([rows.sum() for rows in held])
+        counts = np.zeros(len(self.header), dtype=int)
+        for n in range(len(counts)):
+            codes, cells = self.grid.column(n)
+            counts[n] = np.bincount(codes) @ [self.has_value(n, cell) for cell in cells]
+        return counts
 
     def has_value(self, column: int, cell: str) -> bool:
         """Some providers fill a column of prices that they do not have with zeros."""
@@ -96,19 +97,17 @@ class Table:
 
 def read_table(file: File, options: Options, notes: Notes) -> Table:
     """The one table in a file."""
+    sheets = {name: as_rows(name, text) for name, text in as_texts(file, options, notes).items()}
     found = []
-    rows: Iterable[str] = ()
-    for name, text in as_texts(file, options, notes).items():
-        try:
-            rows = as_rows(name, text)
+    for name, rows in sheets.items():
+        with as_csv(name):
             if start := find_start(rows, options):
                 found.append((name, rows, start))
-        except csv.Error as error:
-            raise DataError(f"{name} cannot be read as CSV ({error}).") from None
     if len(found) > 1:
         names = listing(name for name, _, _ in found)
         raise DataError(f"Several sheets hold dates: {names}. Choose with {option('sheet')}.")
-    if not found and sum(bool(row.strip()) for row in rows) < 2:
+    last = [*sheets.values()][-1] if sheets else ()
+    if not found and sum(bool(row.strip()) for row in last) < 2:
         raise DataError(f"{file.name} has no rows of data. Save or download it again.")
     if not found:
         named = "" if options.date_column is None else f" {options.date_column!r}"
@@ -117,10 +116,16 @@ def read_table(file: File, options: Options, notes: Notes) -> Table:
             "down the page, and commas, semicolons, tabs or bars must part the cells. "
             f"For unusual dates, give {option('date_column')} and {option('date_format')}."
         )
-    try:
+    with as_csv(found[0][0]):
         return cut_table(*found[0], options, notes)
+
+
+@contextlib.contextmanager
+def as_csv(name: str) -> Iterator[None]:
+    try:
+        yield
     except csv.Error as error:
-        raise DataError(f"{found[0][0]} cannot be read as CSV ({error}).") from None
+        raise DataError(f"{name} cannot be read as CSV ({error}).") from None
 
 
 def cut_table(name: str, rows: Lines, start: Start, options: Options, notes: Notes) -> Table:

@@ -8,7 +8,7 @@ import re
 
 from mcesr_bt.data.reader.binary import PARQUET, WORKBOOK, parquet, sheets
 from mcesr_bt.data.reader.files import MAX_COLUMNS, MAX_LINE, MAX_LINES, File, check_limit
-from mcesr_bt.data.reader.grid import QUOTE, Lines, positions
+from mcesr_bt.data.reader.grid import Lines
 from mcesr_bt.data.reader.names import role
 from mcesr_bt.data.reader.options import Notes, Options, option
 from mcesr_bt.data.reader.spellings import is_date
@@ -34,6 +34,7 @@ OTHER_FORMATS = {
     b"[{": "JSON",
     b"[[": "JSON",
 }
+NO_QUOTES = bytes(set(range(256)) - set(b'"\n'))
 WRAPPED = re.compile(r'"(?!"$)[^"]*(?:""[^"]*)*"')
 
 
@@ -83,7 +84,8 @@ def as_rows(name: str, text: str) -> Lines:
     if WRAPPED.fullmatch(rows[len(rows) // 2]) and WRAPPED.fullmatch(rows[len(rows) // 2 - 1]):
         bare = (row[1:-1].replace('""', '"') if WRAPPED.fullmatch(row) else row for row in rows)
         rows = Lines.of("\n".join(bare))
-    if (positions(rows.data, QUOTE).searchsorted(rows.stops) & 1).any():
+    # Nearly every file closes each quote on its line.
+    if b'"' in rows.data.translate(None, NO_QUOTES).replace(b'""', b""):
         rows = Lines.of("\n".join(with_quotes_closed(name, list(rows))))
     return rows
 
