@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks.turns import Row, in_turns, seconds
 from mcesr_bt.data import read_prices
+from mcesr_bt.data.reader import spellings
 
 ASSETS, DAYS = 500, 5000
 CALENDAR = pd.bdate_range("2000-01-03", periods=DAYS, name="Date")
@@ -74,8 +75,13 @@ def write_folder(path: Path, longest: int) -> Path:
 def timings(path: Path, rounds: int = 5) -> list[float]:
     """The seconds of `read_prices` and of `read_csv`."""
     files = sorted(path.iterdir()) if path.is_dir() else [path]
+
+    def ours() -> float:
+        spellings.dates.cache_clear()  # A program reads its files once.
+        return seconds(lambda: read_prices(path))
+
     return in_turns(
-        lambda: seconds(lambda: read_prices(path)),
+        ours,
         lambda: seconds(lambda: [pd.read_csv(file) for file in files]),
         rounds=rounds,
     )

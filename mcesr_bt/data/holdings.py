@@ -1,78 +1,17 @@
-"""A file of holdings, as a person or a broker saved it -> shares by symbol."""
+"""Shares by symbol: read from a file, and put under the names that the prices use."""
 
 from __future__ import annotations
 
-import csv
 import difflib
-import math
 import os
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
 
-from mcesr_bt.data.export import unguard
 from mcesr_bt.data.reader.files import as_paths, read_files
 from mcesr_bt.data.reader.options import Notes, Options
-from mcesr_bt.data.reader.spellings import is_missing, numbers
-from mcesr_bt.data.reader.text import as_rows, as_texts
+from mcesr_bt.data.reader.statements import add_up, find_table
+from mcesr_bt.data.reader.text import as_texts
 from mcesr_bt.errors import DataError, InputError, check_number, listing
-
-
-def _plain(text: str) -> str:
-    """Without case, accents, punctuation and any remark in brackets."""
-    text = re.sub(r"(?<=.)[(\[].*", "", unicodedata.normalize("NFKD", text.strip()))
-    return "".join(filter(str.isalnum, text.casefold()))
-
-
-def _words(text: str) -> list[str]:
-    return [_plain(word) for word in text.split()]
-
-
-# The usual headings, best first.
-SYMBOL = _words(
-    "symbol ticker tickersymbol stocksymbol symbole símbolo symbool kürzel тикер 代码 证券代码 "
-    "股票代码 銘柄コード コード 종목코드 epic code código asset instrument financialinstrument "
-    "stock security symbolcusip symbolisin activo ativo wertpapier titre titolo valeur product "
-    "produkt producto fund investment holding name nombre nom nome naam bezeichnung valor isin"
-)
-QUANTITY = _words(
-    "quantity qty shares units sharesheld unitsheld quantityheld sharesowned numberofshares "
-    "noofshares sharecount cantidad títulos acciones participaciones anzahl stück stückzahl stk "
-    "menge bestand quantité qté quantità quantidade qtd aantal antal ilość liczba количество "
-    "数量 持仓数量 股票余额 保有数量 株数 수량 보유수량 position pos holding holdings"
-)
-PRICE = _words("price last lastprice shareprice close kurs precio cours prezzo preço koers")
-SIDE = _words("side action buysell type transactiontype transcode longshort")
-TOTAL = re.compile(
-    r"(account|grand|sub|portfolio|positions?)?(totals?|totale|totaal|sum|summe|suma|somme"
-    r"|gesamt|gesamtsumme|gesamtwert|итого|合计|合計)(value|general|portfolio|account)?"
-)
-CASH = re.compile(
-    r"(usd|eur|gbp|chf|cad|aud|jpy|)(cash|efectivo|liquidez|liquiditat|liquidita|liquidites"
-    r"|especes|bargeld|guthaben|现金|現金|pendingactivity|)((and)?cash.*|balance|usd|eur|gbp|chf|)"
-)
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int | None) -> str:
-        return self.cells[column] if column is not None and column < len(self.cells) else ""
-
-
-class Table(NamedTuple):
-    name: str
-    separator: str
-    header: list[str]
-    rows: list[Row]
-
-    def column(self, headings: list[str]) -> int | None:
-        return _column(self.header, headings)
-
-    def error(self, row: Row, cause: str) -> DataError:
-        return DataError(f"{self.name}, line {row.line}: {cause}")
 
 
 def read_holdings(
@@ -116,7 +55,7 @@ def read_holdings(
         for file in read_files(as_paths(path), notes)
         for name, text in as_texts(file, options, notes).items()
     }
-    tables = [table for name, text in texts.items() if (table := _find_table(name, text, notes))]
+    tables = [table for name, text in texts.items() if (table := find_table(name, text, notes))]
     if not tables:
         raise DataError(
             f"{path} has no columns of symbols and quantities that can be told by their headings. "
@@ -127,7 +66,7 @@ def read_holdings(
         raise DataError(f"There are holdings in each of {names}. Put those to use in one table.")
     for name in sorted(texts.keys() - {tables[0].name}):
         notes.note("Not read, having no holdings", name)
-    holdings = _add_up(tables[0], decimal, notes)
+    holdings = add_up(tables[0], decimal, notes)
     if not holdings:
         notes.warn("No holdings were found", tables[0].name)
     notes.tell()
@@ -171,148 +110,3 @@ def _suggestion(symbol: str, names: list[str]) -> str:
     near = [name for name in names if name.upper().partition(".")[0] == symbol.upper()]
     near = near or difflib.get_close_matches(symbol.upper(), names, n=1, cutoff=0.7)
     return f" (is it {near[0]}?)" if near else ""
-
-
-def _column(cells: list[str], headings: list[str]) -> int | None:
-    titles = [_plain(cell) for cell in cells]
-    return next((titles.index(heading) for heading in headings if heading in titles), None)
-
-
-def _is_header(cells: list[str]) -> bool:
-    columns = {_column(cells, SYMBOL), _column(cells, QUANTITY)}
-    return len(columns - {None}) == 2 and not any(map(numbers, cells))
-
-
-def _split(name: str, lines: list[str], separator: str) -> list[Row]:
-    """The rows that are not empty."""
-    rows = []
-    for number, line in enumerate(lines, 1):
-        try:
-            cells = next(csv.reader([line.strip(" ")], delimiter=separator, skipinitialspace=True))
-        except csv.Error as error:
-            raise DataError(f"{name}, line {number}: not valid CSV ({error}).") from None
-        cells = [re.sub(r'^="(.*)"$', r"\1", cell.strip()) for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
-    return rows
-
-
-def _find_table(name: str, text: str, notes: Notes) -> Table | None:
-    lines = list(as_rows(name, text))
-    readings = {separator: _split(name, lines, separator) for separator in "\t;|, "}
-    for separator, rows in readings.items():
-        for place, (_, header) in enumerate(rows):
-            if _is_header(header):
-                body = _body(name, header, rows[place + 1 :], notes)
-                return Table(name, separator, header, body)
-    for separator, rows in readings.items():
-        if rows and all(len(row.cells) == 2 and numbers(row.cells[1]) for row in rows):
-            return Table(name, separator, ["Symbol", "Quantity"], rows)
-    return None
-
-
-def _body(name: str, header: list[str], rows: list[Row], notes: Notes) -> list[Row]:
-    """The same header may come again, for another account. Another one starts another table."""
-    body = []
-    for row in rows:
-        if not _is_header(row.cells):
-            body.append(row)
-        elif row.cells != header:
-            notes.warn("Not read, being a table with other columns", f"{name} from line {row.line}")
-            break
-    return body
-
-
-def _add_up(table: Table, decimal: str | None, notes: Notes) -> dict[str, float]:
-    symbols, quantities = table.column(SYMBOL), table.column(QUANTITY)
-    marks = {decimal} if decimal else _marks(table)
-    holdings: dict[str, float] = {}
-    for row in table.rows:
-        symbol, quantity = unguard(row.cell(symbols)), row.cell(quantities)
-        place = f"{table.name}, line {row.line} ({' '.join(filter(None, row.cells))[:40]})"
-        if _is_total(table, row, sum(holdings.values())):
-            notes.note("Left out as a total", place)
-        elif _is_cash(table, row):
-            notes.warn("Left out as cash, which counts only if it is in --cash (cash=)", place)
-        elif not numbers(quantity) and _is_remark(row, symbol):
-            notes.warn("Left out, having no quantity", place)
-        elif is_missing(symbol) and not symbol.isalpha():  # NA is a bank's ticker
-            raise table.error(row, f"the quantity {quantity} has no symbol. Add it.")
-        else:
-            if symbol in holdings:
-                notes.note("Added up from several rows", symbol)
-            holdings[symbol] = round(holdings.get(symbol, 0.0) + _shares(table, row, marks), 10)
-    return holdings
-
-
-def _labels(table: Table, row: Row) -> list[str]:
-    """What names the row: its symbol, or else any of its cells."""
-    symbol = row.cell(table.column(SYMBOL))
-    return [
-        label for cell in (row.cells if is_missing(symbol) else [symbol]) if (label := _plain(cell))
-    ]
-
-
-def _is_total(table: Table, row: Row, shares_above: float) -> bool:
-    """TOTAL in capitals may be a company, unless its quantity is that of all above."""
-    if not any(map(TOTAL.fullmatch, _labels(table, row))):
-        return False
-    sizes = numbers(row.cell(table.column(QUANTITY))).values()
-    is_sum = not sizes or any(math.isclose(size, shares_above) for size in sizes)
-    return is_sum or row.cell(table.column(SYMBOL)) != "TOTAL"
-
-
-def _is_cash(table: Table, row: Row) -> bool:
-    """CASH and USD are also tickers, but then their price is not 1. Fidelity stars its cash."""
-    prices = numbers(row.cell(table.column(PRICE))).values()
-    is_starred = row.cell(table.column(SYMBOL)).endswith("**")
-    is_named = is_starred or any(map(CASH.fullmatch, _labels(table, row)))
-    return is_named and (not prices or 1 in prices)
-
-
-def _is_remark(row: Row, symbol: str) -> bool:
-    """A footnote or a section's title, as against a holding whose quantity is missing."""
-    is_alone = len(row.cells) == 1 and not re.fullmatch(r"[A-Z\d.\-]+([ ,;|\t]+[\d.,]+)?", symbol)
-    return is_alone or is_missing(symbol) or symbol.startswith("#") or symbol.count(" ") > 3
-
-
-def _marks(table: Table) -> set[str]:
-    """The decimal marks that the quantities show, or else those that the other cells show."""
-
-    def shown(cells: Iterable[str]) -> set[str]:
-        return {mark for found in map(numbers, cells) if len(found) == 1 for mark in found}
-
-    column = table.column(QUANTITY)
-    quantities = [row.cell(column) for row in table.rows]
-    marks = shown(quantities) or shown(cell for row in table.rows for cell in row.cells)
-    # Where commas part the cells, a decimal point is usual.
-    is_usual = table.separator == "," and not any("," in cell for cell in quantities)
-    return marks or ({"."} if is_usual else set())
-
-
-def _shares(table: Table, row: Row, marks: set[str]) -> float:
-    symbol, cell = row.cell(table.column(SYMBOL)), row.cell(table.column(QUANTITY))
-    if len(row.cells) > len(table.header):
-        raise table.error(
-            row, "it has more cells than the header. Write numbers as 1200 or 12.5, or quote them."
-        )
-    side = _plain(row.cell(table.column(SIDE)))
-    if side in ("sell", "sold"):
-        raise table.error(row, "this is a sale. Give a file of holdings, not one of trades.")
-    readings = numbers(cell)
-    if not readings or not all(map(math.isfinite, readings.values())) or re.search("[%$€£]", cell):
-        raise table.error(
-            row, f"the quantity of {symbol}, {cell!r}, is no number of shares. Correct the line."
-        )
-    sizes = sorted(
-        {size for mark, size in readings.items() if mark in marks} or {*readings.values()}
-    )
-    if len(sizes) > 1:
-        raise table.error(
-            row,
-            f"the quantity of {symbol}, {cell}, could be {sizes[0]:g} or {sizes[1]:g}. Write it "
-            "with no mark between thousands, or with a fourth decimal.",
-        )
-    return -abs(sizes[0]) if side == "short" else sizes[0]

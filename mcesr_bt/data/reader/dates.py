@@ -13,7 +13,7 @@ import pandas as pd
 from mcesr_bt.data.periods import UNIX_EPOCH, periods_per_year, to_days
 from mcesr_bt.data.reader import spellings
 from mcesr_bt.data.reader.options import Notes, Options, option
-from mcesr_bt.data.reader.stamps import stamped_days
+from mcesr_bt.data.reader.stamps import MONTH_STARTS, stamped_days
 from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError
 
@@ -33,8 +33,7 @@ def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
 def spacing(days: np.ndarray) -> float:
     """The usual number of days from one date to the next."""
     gaps = np.diff(np.sort(days[~np.isnat(days)].astype("datetime64[D]").view(np.int64)))
-    gaps = np.sort(gaps[gaps > 0])
-    return float(gaps[len(gaps) // 2] + gaps[(len(gaps) - 1) // 2]) / 2 if len(gaps) else 1.0
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
 
 
 def ranked(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -50,7 +49,7 @@ def as_index(days: np.ndarray) -> pd.DatetimeIndex:
 
 
 def rows_per_year(days: np.ndarray) -> float:
-    return periods_per_year(to_days(np.unique(days[~np.isnat(days)])))
+    return periods_per_year(to_days(np.unique(days)))
 
 
 def in_order(days: np.ndarray) -> bool:
@@ -86,7 +85,7 @@ class DateColumn:
             days = self.local_days(stamps) if zoned and not stamps.hasnans else self.written()
         else:
             days = self.written()
-        unread = ~((days >= np.datetime64("1700")) & (days < np.datetime64("2200")))
+        unread = ~((days >= MONTH_STARTS[0]) & (days < MONTH_STARTS[-1]))
         if unread.any():
             raise self.error(unread, f"is not a date. Correct the line, or give {FORMAT}.")
         self.check_swaps(days)

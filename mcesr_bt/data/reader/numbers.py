@@ -6,7 +6,6 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 
 from mcesr_bt.data.reader.decimals import read_decimals
 from mcesr_bt.data.reader.options import Options, option
-from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, numbers
+from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, marks_shown, numbers
 from mcesr_bt.data.reader.table import Table
 
 NA_VALUES = [*MISSING, *map(str.upper, MISSING), "NaN", "None", "Null"]
@@ -70,11 +69,6 @@ def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
     if len(frame) != len(table.rows):
         raise table.error(0, "the quotes in this table do not pair up. Correct the file.")
     return frame if columns == sorted(columns) else frame[[f"c{n}" for n in columns]]
-
-
-def marks_shown(cells: Iterable[str]) -> Iterator[str]:
-    """The decimal mark of each cell that allows only one."""
-    return (next(iter(found)) for found in map(numbers, cells) if len(found) == 1)
 
 
 def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray:

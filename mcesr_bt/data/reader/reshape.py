@@ -19,7 +19,7 @@ from mcesr_bt.data.reader.adjustments import (
 from mcesr_bt.data.reader.bars import find_close
 from mcesr_bt.data.reader.dates import ranked, read_dates
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
-from mcesr_bt.data.reader.grid import split
+from mcesr_bt.data.reader.grid import Column, split
 from mcesr_bt.data.reader.layout import CHOOSE, Layout
 from mcesr_bt.data.reader.names import TICKERS, spelling
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
@@ -181,18 +181,18 @@ def as_returns(
 
 def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's position among the tickers, and the tickers as first spelled."""
-    codes, cells = table.grid.column(column)
+    codes, cells = tickers = table.grid.column(column)
     # Spreadsheets put an apostrophe before a code that must stay text.
     names = [cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell for cell in cells]
     if table.roles.get(column) == "id":
         names = [name.removesuffix(".0") for name in names]
     if "" in names and len(names) > 1:
         raise table.error(
-            int((codes == names.index("")).argmax()),
+            tickers.first_row(names.index("")),
             f"column {table.label(column)} names no asset. "
             f"Correct the line, or give {option('ticker_column')}.",
         )
-    merged, _ = pd.factorize(np.array([spelling(name).casefold() for name in names], dtype=object))
+    merged = Column.of(spelling(name).casefold() for name in names).codes
     firsts = np.unique(merged, return_index=True)[1]
     for n in [n for n in table.having("id") if n != column][:1]:
         companies = pd.Series(table.grid.column(n).codes)

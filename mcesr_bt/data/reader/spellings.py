@@ -7,6 +7,7 @@ import datetime
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 
 from mcesr_bt.data.reader.names import month_of
 
@@ -51,7 +52,16 @@ def numbers(cell: str) -> dict[str, float]:
     }
 
 
+def marks_shown(cells: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each cell that allows only one."""
+    return (next(iter(found)) for found in map(numbers, cells) if len(found) == 1)
+
+
 YEARS = range(1700, 2200)
+# The usual forms, which need no cleaning.
+TIME = r"(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[+-]\d\d:\d\d)?)?"
+YEAR_FIRST = re.compile(r"(?P<year>\d{4})([-/.]?)(?P<a>\d\d)\2(?P<b>\d\d)" + TIME, re.ASCII)
+YEAR_LAST = re.compile(r"(?P<a>\d\d)([-/.])(?P<b>\d\d)\2(?P<year>\d{4})" + TIME, re.ASCII)
 CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
@@ -74,8 +84,8 @@ def day_of(year: str, month: str | int, day: str | None = None) -> int:
     if len(year) == 2:
         number += 2000 if 2000 + number <= datetime.date.today().year else 1900
     try:
-        last = calendar.monthrange(number, int(month))[1]
-        date = datetime.date(number, int(month), last if day is None else int(day))
+        of_month = calendar.monthrange(number, int(month))[1] if day is None else int(day)
+        date = datetime.date(number, int(month), of_month)
     except ValueError:
         return 0
     return date.toordinal() if number in YEARS else 0
@@ -84,6 +94,11 @@ def day_of(year: str, month: str | int, day: str | None = None) -> int:
 @functools.lru_cache(maxsize=1 << 16)
 def dates(cell: str) -> Readings:
     """The day as written: day first, month first, and year first. Any time is passed over."""
+    if (form := YEAR_FIRST.fullmatch(cell)) and (day := day_of(*form.group("year", "a", "b"))):
+        return (day,) * 3
+    if form := YEAR_LAST.fullmatch(cell):
+        year, a, b = form.group("year", "a", "b")
+        return day_of(year, b, a), day_of(year, a, b), 0
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:80])).lower().strip()
     text = FILLER.sub(" ", CLOCK.sub(" ", unicodedata.normalize("NFC", text))).strip()
     if re.fullmatch(r"\d+(\.0+)?", text, re.ASCII) and not re.fullmatch(r"\d{4}\.0\d", text):

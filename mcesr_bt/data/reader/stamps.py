@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 import functools
-import re
 
 import numpy as np
 
-from mcesr_bt.data.reader.spellings import YEARS
+from mcesr_bt.data.reader.spellings import YEAR_FIRST, YEAR_LAST, YEARS
 
-TIME = r"(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[+-]\d\d:\d\d)?)?"
-YEAR_FIRST = re.compile(r"(?P<year>\d{4})([-/.]?)(?P<a>\d\d)\2(?P<b>\d\d)" + TIME, re.ASCII)
-YEAR_LAST = re.compile(r"(?P<a>\d\d)([-/.])(?P<b>\d\d)\2(?P<year>\d{4})" + TIME, re.ASCII)
 AS_ZEROS = bytes.maketrans(b"123456789", b"000000000")
 MONTH_STARTS = np.arange(f"{YEARS.start}-01", f"{YEARS.stop}-02", dtype="M8[M]").astype("M8[D]")
 MONTH_LENGTHS = np.diff(MONTH_STARTS).astype(int)
