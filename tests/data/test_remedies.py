@@ -53,3 +53,27 @@ def test_no_remedy_that_gives_wrong_prices(read, text, options, cause, wrong):
     with pytest.raises(DataError, match=cause) as error:
         read(text, **options)
     assert wrong not in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "message"),
+    [
+        ("Date,A.Open,B.Open", {}, "none of Open is a closing price"),
+        ("Date,A.Close,Close_A", {}, "two columns of one name"),
+        ("Date,A,B", {"price_column": "Date"}, "holds the dates"),
+    ],
+)
+def test_columns_that_give_no_one_price(read, header, options, message):
+    with pytest.raises(DataError, match=message):
+        read(f"{header}\n{D},10.5,1.5\n{E},11.5,2.5", **options)
+
+
+@pytest.mark.parametrize(
+    ("header", "options", "expected"),
+    [
+        ("Date,A.Close,B.Close,Memo", {}, {**A, "B": {D: 1.5, E: 2.5}}),
+        ("Date,A.Close,B.Close,C.Close", {"price_column": 2}, CLOSES),
+    ],
+)
+def test_a_choice_among_joined_names(read, header, options, expected):
+    assert read(f"{header}\n{D},10.5,1.5,7.5\n{E},11.5,2.5,8.5", **options) == expected
