@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import calendar
 import datetime
+import itertools
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.periods import periods_per_year, to_days
+from mcesr_bt.data.periods import UNIX_EPOCH, periods_per_year, to_days
 from mcesr_bt.data.reader import spellings
 from mcesr_bt.data.reader.options import Notes, Options, option
+from mcesr_bt.data.reader.stamps import MONTH_STARTS, stamped_days
 from mcesr_bt.data.reader.table import Table
 from mcesr_bt.errors import DataError
 
 DAY, MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+NAT = np.iinfo(np.int64).min
 ORDER = "--dayfirst or --monthfirst (dayfirst=True or False)"
 FORMAT = option("date_format")
 UTC_STAMP = re.compile(r"[T ](\d\d):\d\d[\d:.]*\s*(Z|UTC|GMT|\+00:?(00)?)$")
@@ -24,40 +27,49 @@ ZONED = re.compile(r":\d\d[\d.]*\s*(Z|UTC|GMT|[+-]\d\d:?(\d\d)?)$")
 
 def read_dates(table: Table, options: Options, notes: Notes) -> np.ndarray:
     """The day of each row."""
-    codes, cells = pd.factorize(np.array(table.date_cells, dtype=object))
-    return DateColumn(table, codes, list(cells), options, notes).days()[codes]
+    return DateColumn(table, options, notes).days()[table.dates.codes]
 
 
 def spacing(days: np.ndarray) -> float:
     """The usual number of days from one date to the next."""
-    gaps = np.diff(np.unique(days[~np.isnat(days)])) / DAY
-    return float(np.median(gaps)) if len(gaps) else 1.0
+    gaps = np.diff(np.sort(days[~np.isnat(days)].astype("datetime64[D]").view(np.int64)))
+    return float(np.median(gaps[gaps > 0])) if gaps.any() else 1.0
+
+
+def ranked(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct days in order, and each day's position among them. A calendar needs no sort."""
+    numbers = days.view(np.int64)
+    offsets = numbers - (first := numbers.min())
+    present = np.bincount(offsets) > 0
+    return (first + present.nonzero()[0]).view(days.dtype), (present.cumsum() - 1)[offsets]
+
+
+def as_index(days: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("datetime64[ns]"))
 
 
 def rows_per_year(days: np.ndarray) -> float:
-    return periods_per_year(to_days(np.unique(days[~np.isnat(days)])))
+    return periods_per_year(to_days(np.unique(days)))
 
 
 def in_order(days: np.ndarray) -> bool:
     return bool((days[1:] >= days[:-1]).all() or (days[1:] <= days[:-1]).all())
 
 
-def as_days(dates: list[datetime.date | None]) -> np.ndarray:
-    return pd.DatetimeIndex(dates).to_numpy("datetime64[D]")
+def as_days(dates: Iterable[int]) -> np.ndarray:
+    ordinals = np.fromiter(dates, np.int64)
+    return np.where(ordinals, ordinals - UNIX_EPOCH, NAT).view("datetime64[D]")
 
 
 class DateColumn:
     """The distinct cells of a date column, in the order in which they first appear."""
 
-    def __init__(
-        self, table: Table, codes: np.ndarray, cells: list[str], options: Options, notes: Notes
-    ) -> None:
-        self.table, self.codes, self.cells = table, codes, cells
-        self.options, self.notes = options, notes
+    def __init__(self, table: Table, options: Options, notes: Notes) -> None:
+        self.table, self.cells, self.options, self.notes = table, table.dates.cells, options, notes
 
     def error(self, where: np.ndarray, cause: str) -> DataError:
         code = int(where.argmax())
-        return self.table.error(int((self.codes == code).argmax()), f"{self.cells[code]!r} {cause}")
+        return self.table.error(self.table.dates.first_row(code), f"{self.cells[code]!r} {cause}")
 
     def days(self) -> np.ndarray:
         middle = self.cells[len(self.cells) // 2]
@@ -73,18 +85,18 @@ class DateColumn:
             days = self.local_days(stamps) if zoned and not stamps.hasnans else self.written()
         else:
             days = self.written()
-        unread = ~((days >= np.datetime64("1700")) & (days < np.datetime64("2200")))
+        unread = ~((days >= MONTH_STARTS[0]) & (days < MONTH_STARTS[-1]))
         if unread.any():
             raise self.error(unread, f"is not a date. Correct the line, or give {FORMAT}.")
         self.check_swaps(days)
         return days
 
     def written(self) -> np.ndarray:
-        if re.fullmatch(r"(?:\d{4}-\d\d-\d\d\n)+", "\n".join(self.cells) + "\n", re.ASCII):
-            stamps = pd.to_datetime(self.cells, format="%Y-%m-%d", errors="coerce", cache=False)
-            return stamps.to_numpy("datetime64[D]")
-        readings = zip(*map(spellings.dates, self.cells), strict=True)
-        dmy, mdy, ymd = (as_days(list(reading)) for reading in readings)
+        # Most files can be read in only one way. The rest is for finding the way, or the fault.
+        if (stamped := stamped_days(self.cells, self.options.dayfirst)) is not None:
+            return stamped
+        readings = itertools.chain.from_iterable(map(spellings.dates, self.cells))
+        dmy, mdy, ymd = as_days(readings).reshape(-1, 3).T
         if self.options.dayfirst is not None:
             days, other = (dmy, mdy) if self.options.dayfirst else (mdy, dmy)
             if (wrong := np.isnat(days) & ~np.isnat(other)).any():
@@ -182,14 +194,14 @@ class DateColumn:
             )
 
 
-def formatted(cell: str, pattern: str) -> datetime.date | None:
+def formatted(cell: str, pattern: str) -> int:
+    """The date's ordinal, or 0."""
     try:
-        date = datetime.datetime.strptime(cell, pattern).date()
+        date = datetime.datetime.strptime(cell, pattern)
     except (ValueError, re.error):
-        return None
-    if not re.search("%[yYGcx]", pattern) or not 1700 <= date.year < 2200:
-        return None
-    if re.search("%[djcxuwaA]", pattern):
-        return date
-    month = date.month if re.search("%[mbB]", pattern) else 12
-    return date.replace(month=month, day=calendar.monthrange(date.year, month)[1])
+        return 0
+    if not re.search("%[yYGcx]", pattern):
+        return 0
+    day = str(date.day) if re.search("%[djcxuwaA]", pattern) else None
+    month = date.month if day or re.search("%[mbB]", pattern) else 12
+    return spellings.day_of(f"{date.year:04}", month, day)

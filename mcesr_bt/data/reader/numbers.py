@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mcesr_bt.data.reader.decimals import read_decimals
 from mcesr_bt.data.reader.options import Options, option
-from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, numbers
+from mcesr_bt.data.reader.spellings import CURRENCY, MISSING, is_missing, marks_shown, numbers
 from mcesr_bt.data.reader.table import Table
 
 NA_VALUES = [*MISSING, *map(str.upper, MISSING), "NaN", "None", "Null"]
@@ -28,20 +27,25 @@ def read_numbers(table: Table, columns: list[int], options: Options) -> np.ndarr
     sample = (cell for column in columns for cell in table.sample[column])
     mark = options.decimal or next(marks_shown(sample), None)
     if mark and all(any(map(is_plain, table.sample[column])) for column in columns):
-        # Plain numbers are pandas' work. Anything else makes it fail, and is read cell by cell.
-        with contextlib.suppress(ValueError):
-            long = EXACT and any(len(cell) > 16 for n in columns for cell in table.sample[n])
-            values = parse(
-                table,
-                columns,
-                dtype=float,
-                decimal=mark,
-                na_values=[*NA_VALUES, *options.missing],
-                **(EXACT if long else {}),
-            ).to_numpy(copy=True)
-            if not np.isinf(values).any():
-                return values
+        values = read_plain(table, columns, mark, {*NA_VALUES, *options.missing})
+        if values is not None:
+            return values
     return read_cells(table, columns, options)
+
+
+def read_plain(table: Table, columns: list[int], mark: str, missing: set[str]) -> np.ndarray | None:
+    """The values, if no cell needs a closer look. Exponents and padding are pandas' work."""
+    # pandas also takes -99.0 for a missing value of -99.
+    quick = table.grid.regular and not re.search(r"\d", "".join(missing))
+    if quick and (values := read_decimals(table.grid, columns, mark, missing)) is not None:
+        return values
+    long = EXACT and any(len(cell) > 16 for n in columns for cell in table.sample[n])
+    settings = {"decimal": mark, "na_values": missing, **(EXACT if long else {})}
+    try:
+        values = parse(table, columns, dtype=float, **settings).to_numpy(copy=True)
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def is_plain(cell: str) -> bool:
@@ -53,7 +57,7 @@ def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
     # Leading with a full header row tells pandas the width, whatever the first rows have.
     top = table.separator.join(f"c{n}" for n in range(len(table.header)))
     frame = pd.read_csv(
-        io.BytesIO("\n".join([top, *table.rows]).encode()),
+        io.BytesIO(table.rows.joined(before=top.encode())),
         sep=table.separator,
         engine="c",
         usecols=columns,
@@ -65,11 +69,6 @@ def parse(table: Table, columns: list[int], **settings: Any) -> pd.DataFrame:
     if len(frame) != len(table.rows):
         raise table.error(0, "the quotes in this table do not pair up. Correct the file.")
     return frame if columns == sorted(columns) else frame[[f"c{n}" for n in columns]]
-
-
-def marks_shown(cells: Iterable[str]) -> Iterator[str]:
-    """The decimal mark of each cell that allows only one."""
-    return (next(iter(found)) for found in map(numbers, cells) if len(found) == 1)
 
 
 def read_cells(table: Table, columns: list[int], options: Options) -> np.ndarray:
@@ -125,14 +124,14 @@ def mark_elsewhere(table: Table, cell: str) -> str | None:
     if len(shown) == 1:
         return shown.pop()
     # Where commas part the cells, a file with decimal commas has to quote its numbers.
-    bare = table.separator == "," and not any(f'"{cell}"' in row for row in table.rows)
+    bare = table.separator == "," and not table.rows.has(f'"{cell}"')
     return "." if bare and "," not in cell else None
 
 
 def percent_signs(table: Table, columns: list[int]) -> np.ndarray:
     """For each column, whether its cells say that they are percentages."""
     signed = np.zeros(len(columns), dtype=bool)
-    if not any("%" in row for row in table.rows):
+    if not table.rows.has("%"):
         return signed
     frame = parse(table, columns, dtype=object, na_filter=False)
     for n, (_, cells) in enumerate(frame.items()):

@@ -1,4 +1,4 @@
-"""One file's table -> a frame with a row per date and a column per asset."""
+"""One file's table -> values with a row per date and a column per asset."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from mcesr_bt.data.reader.adjustments import (
     returns_beside,
 )
 from mcesr_bt.data.reader.bars import find_close
-from mcesr_bt.data.reader.dates import read_dates
+from mcesr_bt.data.reader.dates import ranked, read_dates
 from mcesr_bt.data.reader.files import MAX_CELLS, check_limit
-from mcesr_bt.data.reader.header import split
+from mcesr_bt.data.reader.grid import Column, split
 from mcesr_bt.data.reader.layout import CHOOSE, Layout
 from mcesr_bt.data.reader.names import TICKERS, spelling
 from mcesr_bt.data.reader.numbers import percent_signs, read_numbers
@@ -36,14 +36,16 @@ BAR_COLUMNS = 20
 class Reading(NamedTuple):
     """Prices or decimal returns, with the fields that they came from."""
 
-    frame: pd.DataFrame
+    days: np.ndarray
+    names: list[str]
+    values: np.ndarray
     taken: tuple[str, ...]
     returns: bool
     spanning: bool
     """Whether the returns stood beside prices, and so run from one price to the next."""
 
 
-def read_frame(
+def read_values(
     table: Table, layout: Layout, stem: str, picked: bool, options: Options, notes: Notes
 ) -> Reading:
     """`picked` says that the user named these columns as assets."""
@@ -79,18 +81,15 @@ def read_frame(
                 values, taken = fuller[:, None], (table.label(beside),)
                 returns = spanning = True
 
-    keys, values = one_per_key(table, days.astype(int) * len(tickers) + codes, values, options)
-    day_numbers, codes = np.divmod(keys, len(tickers))
-    if len(tickers) > 1:
-        rows, day_numbers = pd.factorize(day_numbers, sort=True)
-        check_limit(table.name, len(day_numbers) * len(tickers), MAX_CELLS, "dates times assets")
-        wide = np.full((len(day_numbers), len(tickers)), np.nan)
-        wide[rows, codes] = values[:, 0]
-        names, values = tickers, wide
-    index = pd.DatetimeIndex(day_numbers.astype("datetime64[D]").astype("datetime64[ns]"))
-    frame = pd.DataFrame(values, index, [name or stem for name in names], copy=False)
-    frame = frame if index.is_monotonic_increasing else frame.sort_index()
-    return Reading(frame, taken, returns, spanning)
+    days, rows = ranked(days)
+    check_limit(table.name, len(days) * len(tickers), MAX_CELLS, "dates times assets")
+    keys, values = one_per_key(table, rows * len(tickers) + codes, values, options)
+    if len(keys) < len(days) * len(tickers) or (keys[1:] < keys[:-1]).any():
+        placed = np.full((len(days) * len(tickers), values.shape[1]), np.nan, order="F")
+        placed[keys] = values
+        values = placed
+    names = [name or stem for name in (tickers if len(tickers) > 1 else names)]
+    return Reading(days, names, values.reshape(len(days), -1), taken, returns, spanning)
 
 
 def check_no_bars(table: Table, names: list[str], days: np.ndarray, values: np.ndarray) -> None:
@@ -182,21 +181,21 @@ def as_returns(
 
 def read_tickers(table: Table, column: int) -> tuple[np.ndarray, list[str]]:
     """Each row's position among the tickers, and the tickers as first spelled."""
-    codes, cells = pd.factorize(np.array(table.cells(column), dtype=object))
+    codes, cells = tickers = table.grid.column(column)
     # Spreadsheets put an apostrophe before a code that must stay text.
     names = [cell[1:] if cell.startswith("'") and cell[1:].isdigit() else cell for cell in cells]
     if table.roles.get(column) == "id":
         names = [name.removesuffix(".0") for name in names]
     if "" in names and len(names) > 1:
         raise table.error(
-            int((codes == names.index("")).argmax()),
+            tickers.first_row(names.index("")),
             f"column {table.label(column)} names no asset. "
             f"Correct the line, or give {option('ticker_column')}.",
         )
-    merged, _ = pd.factorize(np.array([spelling(name).casefold() for name in names], dtype=object))
+    merged = Column.of(spelling(name).casefold() for name in names).codes
     firsts = np.unique(merged, return_index=True)[1]
     for n in [n for n in table.having("id") if n != column][:1]:
-        companies = pd.Series(table.cells(n))
+        companies = pd.Series(table.grid.column(n).codes)
         if (other := companies != companies.groupby(merged[codes]).transform("first")).any():
             row = int(other.argmax())
             raise table.error(
@@ -211,8 +210,9 @@ def one_per_key(
     table: Table, keys: np.ndarray, values: np.ndarray, options: Options
 ) -> tuple[np.ndarray, np.ndarray]:
     """Merge the rows of one date and asset. They must agree, unless told which one counts."""
-    ordered = np.sort(keys, kind="stable")
-    if (ordered[1:] != ordered[:-1]).all():
+    seen = np.zeros(keys.max() + 1, dtype=bool)
+    seen[keys] = True
+    if np.count_nonzero(seen) == len(keys):
         return keys, values
     groups = pd.DataFrame(values).groupby(keys)
     if options.repeats is None:
@@ -222,7 +222,7 @@ def one_per_key(
             earlier = int(((keys == keys[row]) & ~np.isnan(values[:, n])).argmax())
             raise table.error(
                 row,
-                f"the day of {table.date_cells[row]!r} is on line {table.line(earlier)} too, with "
+                f"the day of {table.dates.cell(row)!r} is on line {table.line(earlier)} too, with "
                 f"{firsts[row, n]:.10g} there and {values[row, n]:.10g} here. "
                 + repeat_remedy(table, earlier, row, options),
             )
@@ -235,7 +235,7 @@ def one_per_key(
 def repeat_remedy(table: Table, earlier: int, row: int, options: Options) -> str:
     """Why two rows have one day. --repeats drops a row, so it is not always offered."""
     one, other = (split(table.rows[n], table.separator) for n in (earlier, row))
-    dates, ticker = table.date_cells, option("ticker_column")
+    dates, ticker = table.dates.tolist(), option("ticker_column")
     named = options.ticker_column or any(any(table.sample[n]) for n in table.having(*TICKERS))
     timed = dates[earlier] != dates[row]
     for n, (a, b) in enumerate(zip(one[: len(table.header)], other, strict=False)):

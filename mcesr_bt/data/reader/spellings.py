@@ -7,35 +7,12 @@ import datetime
 import functools
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 
 from mcesr_bt.data.reader.names import month_of
 
-MISSING = frozenset(
-    [
-        r"",
-        r"-",
-        r"--",
-        r"---",
-        r".",
-        r"..",
-        r"null",
-        r"none",
-        r"nan",
-        r"na",
-        r"n/a",
-        r"n.a.",
-        r"nd",
-        r"n/d",
-        r"<na>",
-        r"#n/a",
-        r"#na",
-        r"#n/a n/a",
-        r"#nv",
-        r"#n/d",
-        r"#n/b",
-        r"\n",
-    ]
-) | {"\u2013", "\u2014"}
+BLANKS = "- -- --- \u2013 \u2014 . .. null none nan na n/a n.a. nd n/d <na> \\n"
+MISSING = frozenset(["", *BLANKS.split(), "#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/b"])
 
 CURRENCY = (
     r"(?:[A-Z]{0,2}\$|[¢-¥\u20a0-\u20bf元円원]|zł|Kč|kr\.?|Fr\.|Rs\.?|USD|EUR|GBP|GBX|GBp|CHF|JPY"
@@ -75,6 +52,16 @@ def numbers(cell: str) -> dict[str, float]:
     }
 
 
+def marks_shown(cells: Iterable[str]) -> Iterator[str]:
+    """The decimal mark of each cell that allows only one."""
+    return (next(iter(found)) for found in map(numbers, cells) if len(found) == 1)
+
+
+YEARS = range(1700, 2200)
+# The usual forms, which need no cleaning.
+TIME = r"(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?(?:[+-]\d\d:\d\d)?)?"
+YEAR_FIRST = re.compile(r"(?P<year>\d{4})([-/.]?)(?P<a>\d\d)\2(?P<b>\d\d)" + TIME, re.ASCII)
+YEAR_LAST = re.compile(r"(?P<a>\d\d)([-/.])(?P<b>\d\d)\2(?P<year>\d{4})" + TIME, re.ASCII)
 CLOCK = re.compile(
     r"(?:(?<=\d)t|[\s_])(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?|\d{6}(?=z?$))\s*(?:[ap]m)?"
     r"\s*(?:z|utc|gmt|[a-z]{1,3}[sd]?t)?\s*(?:[+-]\d\d?(?::?\d\d)?)?"
@@ -85,28 +72,33 @@ FILLER = re.compile(
     r"|[年月日년월일'\u2019]|\b(?:ngay|thang|thg|nam)\b"
     r"|(?<=\d) ?(?:\u0433|\u0433\u043e\u0434\u0430|r|roku)\.?$"
 )
-Readings = tuple[datetime.date | None, ...]
-NO_DATE: Readings = (None, None, None)
+Readings = tuple[int, ...]  # ordinals, with 0 for no date
+NO_DATE: Readings = (0, 0, 0)
 
 
-def day_of(year: str, month: str | int, day: str | None = None) -> datetime.date | None:
-    """The date, if there is one. A month alone means its last day, when its close is known."""
+def day_of(year: str, month: str | int, day: str | None = None) -> int:
+    """The date's ordinal, or 0. A month alone means its last day, when its close is known."""
     if len(year) not in (2, 4) or len(str(month)) > 2 or len(day or "") > 2:
-        return None
+        return 0
     number = int(year)
     if len(year) == 2:
         number += 2000 if 2000 + number <= datetime.date.today().year else 1900
     try:
-        last = calendar.monthrange(number, int(month))[1]
-        date = datetime.date(number, int(month), last if day is None else int(day))
+        of_month = calendar.monthrange(number, int(month))[1] if day is None else int(day)
+        date = datetime.date(number, int(month), of_month)
     except ValueError:
-        return None
-    return date if 1700 <= number < 2200 else None
+        return 0
+    return date.toordinal() if number in YEARS else 0
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def dates(cell: str) -> Readings:
     """The day as written: day first, month first, and year first. Any time is passed over."""
+    if (form := YEAR_FIRST.fullmatch(cell)) and (day := day_of(*form.group("year", "a", "b"))):
+        return (day,) * 3
+    if form := YEAR_LAST.fullmatch(cell):
+        year, a, b = form.group("year", "a", "b")
+        return day_of(year, b, a), day_of(year, a, b), 0
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", cell[:80])).lower().strip()
     text = FILLER.sub(" ", CLOCK.sub(" ", unicodedata.normalize("NFC", text))).strip()
     if re.fullmatch(r"\d+(\.0+)?", text, re.ASCII) and not re.fullmatch(r"\d{4}\.0\d", text):
@@ -139,7 +131,7 @@ def compact(text: str) -> Readings:
     if len(text) in (7, 8):
         # As a number, 01022020 loses its zero.
         text = text.zfill(8)
-        return day_of(text[4:], text[2:4], text[:2]), day_of(text[4:], text[:2], text[2:4]), None
+        return day_of(text[4:], text[2:4], text[:2]), day_of(text[4:], text[:2], text[2:4]), 0
     return NO_DATE
 
 
@@ -152,7 +144,7 @@ def named(month: int, digits: list[str], number_first: bool) -> Readings:
     a, b = digits
     if len(a) == 4:
         return (day_of(a, month, b),) * 3
-    return day_of(b, month, a), day_of(b, month, a), day_of(a, month, b) if number_first else None
+    return day_of(b, month, a), day_of(b, month, a), day_of(a, month, b) if number_first else 0
 
 
 def is_date(cell: str, expected: bool = False) -> bool:
