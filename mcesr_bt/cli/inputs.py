@@ -12,7 +12,6 @@ import click
 
 from mcesr_bt.data.reader.options import CHOICES, Options
 from mcesr_bt.errors import InputError
-from mcesr_bt.progress import progress
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +37,6 @@ class PriceSource(Options):
         """Whether a file or a ticker was named."""
         return bool(self.files or self.tickers)
 
-    @progress("Getting prices")
     def load(self) -> pd.DataFrame:
         """The price table; with no file and no ticker, the sample prices."""
         from mcesr_bt.data import download_prices, read_prices, sample_prices

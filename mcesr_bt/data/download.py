@@ -17,6 +17,7 @@ import pandas as pd
 from mcesr_bt.data.selection import Date, as_names, as_span, select
 from mcesr_bt.data.spikes import without_spikes
 from mcesr_bt.errors import DataError, check_flag, import_extra, listing, log
+from mcesr_bt.progress import progress
 
 DAY = pd.Timedelta(days=1)
 # Yahoo corrects closes after it has published them.
@@ -90,6 +91,7 @@ def download_prices(
     return without_spikes(prices) if drop_spikes else prices
 
 
+@progress("Downloading prices")
 def fetch(names: tuple[str, ...], first: pd.Timestamp | None, last: pd.Timestamp) -> pd.DataFrame:
     yfinance = import_extra("yfinance", "yahoo")
     forget_replies(yfinance)

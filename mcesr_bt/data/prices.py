@@ -17,6 +17,7 @@ from mcesr_bt.data.selection import Date, as_names, as_span, find_asset, select
 from mcesr_bt.data.spikes import without_spikes
 from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import InputError, check_flag
+from mcesr_bt.progress import progress
 
 Path = str | os.PathLike[str]
 
@@ -121,10 +122,11 @@ def read_prices(
     )
     wanted, last, notes = as_names(assets), as_span(start, end)[1], Notes()
     parts, cells = [], 0
-    for file in read_files(as_paths(source), notes):
-        parts.append(part := read_part(file, wanted, options, notes))
-        cells += part.reading.values.size if part.reading else 0
-        check_limit("The joined table", cells, MAX_CELLS, "dates times assets")
+    with progress("Reading prices"):
+        for file in read_files(as_paths(source), notes):
+            parts.append(part := read_part(file, wanted, options, notes))
+            cells += part.reading.values.size if part.reading else 0
+            check_limit("The joined table", cells, MAX_CELLS, "dates times assets")
     parts, spelled = named_alike(parts, wanted)
     offered = list(dict.fromkeys(name for part in parts for name in part.offered))
     wanted = tuple(find_asset(name, offered) for name in spelled)

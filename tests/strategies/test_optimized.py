@@ -139,7 +139,7 @@ def test_a_constant_price_or_rate_of_growth_is_left_out(cash):
 
 def test_a_window_that_cannot_be_solved_ends_no_run_unless_asked_to():
     class Stumped(MSRStrategy):
-        def _solve(self, mean, cov, limits):
+        def _solve(self, estimates, limits):
             raise SolverError("No answer.")
 
     assert statuses(run(Stumped)) == {"unsolved"}
