@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import datetime as dt
 from typing import Any
 
@@ -9,8 +10,9 @@ import backtrader as bt
 import numpy as np
 import pandas as pd
 
-from mcesr_bt.data.periods import as_day
+from mcesr_bt.data.periods import Days, as_day, period_of
 from mcesr_bt.errors import InputError, McesrError, check_choice, listing
+from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.account import Account, settings_of
 from mcesr_bt.trading.decider import Decider, Decision
 from mcesr_bt.trading.event_log import EventLog
@@ -102,6 +104,28 @@ class Engine:
                 if market.anomalies and not self._readiness.is_live:
                     self._note_anomalies(self.window.first_day)
         return self.window.has_begun
+
+    def skim(self, days: Days, closes: Array) -> int:
+        """Observe these next rows at once, up to one that needs its own turn. Say how many."""
+        market, schedule = self.market, self.schedule
+        if not self.window.has_begun:
+            before_start = int(np.searchsorted(days, self._first_day))
+            count = max(before_start, self.window.rows_too_early(days, closes))
+        elif not self._universe.varies:
+            count = len(days)
+        elif self._needs_members(market.latest_day):
+            count = int(np.searchsorted(days, self._universe.next_change(market.latest_day)))
+        elif market.latest_day < (last := schedule.last_day or 0):
+            count = int(np.searchsorted(days, last))
+        else:
+            count = bisect.bisect_left(days.tolist(), True, key=self._needs_members)
+        if not (count := count and market.skim(days[:count], closes[:count])):
+            return 0
+        self._readiness.watch()
+        if self.window.has_begun and schedule.every:
+            for day in days[:count][(closes[:count, market.members] > 0).any(axis=1)].tolist():
+                schedule.count(period_of(day, self.window.step), day)
+        return count
 
     def on_bar(self) -> None:
         """The strategy wants to trade on this bar."""
@@ -237,19 +261,19 @@ class Engine:
 
     def _follow_universe(self) -> None:
         """Ask for the members only on days that may have a decision."""
-        day, schedule = self.market.latest_day, self.schedule
-        if not self._universe.varies or day < self._first_day:
-            return
-        if self.window.has_begun:
-            is_needed = self._is_waiting or schedule.is_due(day) or day == schedule.last_day
-            # The bar has not been counted, nor the drift measured.
-            is_needed |= schedule.every > 0 or self._strategy.p.max_drift is not None
-        else:
-            is_needed = self.window.may_be_full()
-        if is_needed:
+        day = self.market.latest_day
+        if self._universe.varies and day >= self._first_day and self._needs_members(day):
             self._members = self._universe.members_on(day)
             if self._members.any():
                 self.market.set_members(self._members)
+
+    def _needs_members(self, day: int) -> bool:
+        if not self.window.has_begun:
+            return self.window.may_be_full()
+        schedule = self.schedule
+        is_needed = self._is_waiting or schedule.is_due(day) or day == schedule.last_day
+        # The bar has not been counted, nor the drift measured.
+        return is_needed or schedule.every > 0 or self._strategy.p.max_drift is not None
 
     def _act(self) -> None:
         if self._is_untried and self.event_log.ruined is None:

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from mcesr_bt.data.periods import Days
+from mcesr_bt.data.periods import Days, to_index
 from mcesr_bt.portfolio.moments import Mask
 from mcesr_bt.trading.params import FREQUENCIES
 
@@ -34,6 +34,20 @@ class BarLengths:
     def count(self, assets: Mask, previous: Days, day: int) -> None:
         self._own += (previous >= np.array(_first_days(day))[:, None]) & assets & (previous < day)
 
+    @staticmethod
+    def gaps(assets: Mask, previous: Days, days: Days) -> Mask:
+        """What `count` would add on each of these days, given a row of its arguments for each."""
+        firsts = np.ones_like(days), days - (days - 1) % 7, days - to_index(days).day.to_numpy() + 1
+        return (previous[:, None] >= np.transpose(firsts)[..., None]) & assets[:, None]
+
+    def add(self, gaps: Mask) -> None:
+        self._own += gaps.sum(axis=0)
+
+    def carries(self, gaps: Mask) -> Days:
+        """What `carry` would be after each day of these `gaps`."""
+        longest = self._ranks(gaps.cumsum(axis=0)).max(axis=1, where=self._members, initial=0)
+        return np.array([CARRY[length] for length in FREQUENCIES])[longest]
+
     @property
     def shortest(self) -> str:
         return FREQUENCIES[min(set(self._ranks()[self._members].tolist()) - {-1}, default=0)]
@@ -49,11 +63,13 @@ class BarLengths:
     def longer_than(self, length: str) -> Mask:
         return self._ranks() > FREQUENCIES.index(length)
 
-    def _ranks(self) -> Days:
+    def _ranks(self, more: Days | int = 0) -> Days:
         """Places in FREQUENCIES, or -1 for an asset with too few bars beside the others."""
-        gaps, in_week, in_month = self._own + np.array(self._common)[:, None]
+        counts = self._own + np.array(self._common)[:, None] + more
+        gaps, in_week, in_month = counts.swapaxes(0, -2)
         ranks = np.where(3 * in_week > gaps, 0, np.where(3 * in_month > gaps, 1, 2))
-        return np.where(gaps >= min(ENOUGH, gaps.max(where=self._members, initial=1)), ranks, -1)
+        most = gaps.max(axis=-1, where=self._members, initial=1, keepdims=True)
+        return np.where(gaps >= np.minimum(ENOUGH, most), ranks, -1)
 
 
 @lru_cache(maxsize=1 << 16)

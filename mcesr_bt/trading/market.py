@@ -21,6 +21,7 @@ from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.dead_prices import ROWS, Standstill, is_quiet
 from mcesr_bt.trading.feeds import is_live, named_feeds, zone_of
 from mcesr_bt.trading.lengths import CARRY, BarLengths
+from mcesr_bt.trading.stretch import Stretch
 
 
 class Market:
@@ -125,6 +126,42 @@ class Market:
         else:
             self._update_ragged(np.array(stamps), np.array(closes), untraded)
         return True
+
+    def skim(self, days: Days, closes: Array) -> int:
+        """Take in these next rows as `update` would, and say how many.
+
+        It stops before a price that must be judged, and before the end of a closure.
+        """
+        stretch = Stretch(days, closes, self.prices, self.last_days, self._standstills)
+        gaps = self.lengths.gaps(stretch.is_good, stretch.last_days[:-1], days)
+        is_open = (stretch.is_good & self.members).any(axis=1)
+        last_open = self._last_seen.max(where=self.members, initial=0)
+        shut = (days - np.maximum.accumulate(np.append(last_open, days * is_open))[:-1]) * is_open
+        reopens = shut > (self.lengths.carries(gaps) if shut.max() > CARRY["daily"] else shut)
+        if not (count := int(np.append(stretch.needs_judging | reopens, True).argmax())):
+            return 0
+        days, is_good, has_bar = days[:count], stretch.is_good[:count], stretch.has_bar[:count]
+        rows = np.where(is_good, closes[:count], np.nan)
+        ratios = rows / stretch.prices[:count]
+        for row in np.flatnonzero(((ratios >= JUMP) | (ratios <= 1 / JUMP)).any(axis=1)):
+            self.prices, self.last_days = stretch.prices[row], stretch.last_days[row]
+            self._watch_for_jumps(rows[row], int(days[row]))
+        self.lengths.add(gaps[:count])
+        self.prices, self.last_days = stretch.prices[count].copy(), stretch.last_days[count].copy()
+        is_new = is_good.any(axis=0) & (self.first_days == 0)
+        self.first_days[is_new] = days[is_good[:, is_new].argmax(axis=0)]
+        self._last_seen = np.where(is_good.any(axis=0), self.last_days, self._last_seen)
+        self._standstills = stretch.standstills(count, self.members)
+        self.history_days += days[is_good.any(axis=1)].tolist()
+        self.history += list(rows[is_good.any(axis=1)])
+        last_bars = days[count - 1 - has_bar[::-1].argmax(axis=0)]
+        self._bar_days = np.where(has_bar.any(axis=0), last_bars, self._bar_days)
+        self.stamps, self._moved = self._bar_days.astype(float), has_bar[-1].copy()
+        self._latest_stamps = self.stamps.tolist()
+        self._latest_closes = np.nan_to_num(self.prices).tolist()
+        self.complete, self.latest_day = bool(is_good[-1].all()), int(days[-1])
+        self._follow_members()
+        return count
 
     def restate(self, table: pd.DataFrame) -> None:
         """Take the past closes of the table's assets from it: its source has rewritten them."""

@@ -166,3 +166,16 @@ class Window:
         rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
         periods = period_of(market.latest_day, self._asked) - period_of(started[1], self._asked)
         return rows > self.lookback and periods >= self.lookback
+
+    def rows_too_early(self, days: Days, closes: Array) -> int:
+        """How many of these next rows will surely fail `may_be_full`."""
+        market, has_bar = self._market, closes > 0
+        coming = days[has_bar.argmax(axis=0)] * has_bar.any(axis=0)
+        firsts = np.where(market.first_days > 0, market.first_days, coming)
+        if len(started := np.sort(firsts[firsts > 0]).tolist()) < 2:
+            return len(days)
+        rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
+        by_rows = bisect.bisect_left(days, started[1]) + self.lookback - rows
+        period = period_of(started[1], self._asked) + self.lookback
+        by_periods = bisect.bisect_left(days, period, key=lambda d: period_of(int(d), self._asked))
+        return max(by_rows, by_periods)
