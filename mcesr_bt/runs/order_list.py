@@ -16,10 +16,10 @@ from mcesr_bt.data.holdings import match_holdings
 from mcesr_bt.errors import DataError, InputError, check_number, listing
 from mcesr_bt.runs.backtests import broker_for
 from mcesr_bt.runs.broker import BacktestBroker
-from mcesr_bt.runs.catalogue import Strategy, check_params, class_of
+from mcesr_bt.runs.catalogue import Strategy, check_params
 from mcesr_bt.runs.settings import BROKER, FOR_ORDERS, BrokerSettings
-from mcesr_bt.runs.today import decision_of, old_price_notes, on_last_bar
-from mcesr_bt.trading.engine import Engine, engine_of
+from mcesr_bt.runs.today import decision_of, old_price_notes, on_last_bar, run_to_start
+from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.event_log import unlogged
 from mcesr_bt.trading.params import takes
 
@@ -163,12 +163,8 @@ def _run(
     feeds = cerebro.datasbyname
     positions = {feeds[name]: bt.Position(size, float(closes[name])) for name, size in held.items()}
     broker.open_on(params["start"].date(), positions, cash)
-    # Prices compounded from returns are an index, so whole shares have no meaning.
-    usual = {"fractional": True} if prices.attrs.get("compounded") else {}
-    cerebro.addstrategy(class_of(strategy), **usual | params)
     with unlogged("never-joined"):  # the decision says who is left out
-        engine = engine_of(cerebro.run()[0])
-    assert engine is not None
+        engine = run_to_start(cerebro, prices, strategy, params)
     if engine.event_log.started is None:
         raise DataError(f"There are no targets. {engine.why_idle()}")
     return engine

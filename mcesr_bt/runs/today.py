@@ -3,20 +3,26 @@
 from __future__ import annotations
 
 import datetime as dt
+import functools
 from typing import Any
 
+import backtrader as bt
 import pandas as pd
 
+from mcesr_bt.data.feed import add_prices
 from mcesr_bt.data.frames import as_prices
-from mcesr_bt.data.periods import is_weekend, period_of
-from mcesr_bt.errors import listing
-from mcesr_bt.runs.backtests import held_prices, run_in_cerebro
-from mcesr_bt.runs.catalogue import Strategy, class_of, name_of
+from mcesr_bt.data.periods import Days, is_weekend, period_of, to_days
+from mcesr_bt.errors import DataError, listing
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.runs.backtests import held_prices
+from mcesr_bt.runs.broker import BacktestBroker
+from mcesr_bt.runs.catalogue import Strategy, check_params, class_of, name_of
 from mcesr_bt.runs.results import without_benchmark
 from mcesr_bt.runs.settings import BrokerSettings
-from mcesr_bt.trading.engine import Engine
+from mcesr_bt.trading.engine import Engine, engine_of
 from mcesr_bt.trading.params import check_money
 from mcesr_bt.trading.schedule import ENDS, check_schedule
+from mcesr_bt.trading.skimming import Skimmer, can_skim
 from mcesr_bt.trading.valuation import market_value
 
 AMPLE = 1e12  # with no value given, enough that no share is too dear
@@ -30,7 +36,13 @@ def decide_today(
         check_money("value", value)
     settings = BrokerSettings({"cash": value or AMPLE, "benchmark": params.pop("benchmark", None)})
     prices, params = on_last_bar(prices, strategy, params, settings.benchmark)
-    _, engine = run_in_cerebro(prices, strategy, settings, params)
+    check_params([strategy], params)
+    cerebro = bt.Cerebro(stdstats=False)
+    cerebro.broker = BacktestBroker(**vars(settings))
+    add_prices(cerebro, prices)
+    engine = run_to_start(cerebro, prices, strategy, params)
+    if engine.event_log.started is None:
+        raise DataError(f"Nothing was traded. {engine.why_idle()}")
     result = decision_of(engine, strategy)
     if value is None:
         return result
@@ -53,6 +65,42 @@ def on_last_bar(
     # A schedule of period ends is due at once too, and lets the window end on such a day.
     schedule = schedule if isinstance(schedule, str) and schedule in ENDS else "once"
     return prices, params | {"start": today, "rebalance": schedule}
+
+
+def run_to_start(
+    cerebro: bt.Cerebro, prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any]
+) -> Engine:
+    """Run a Cerebro that has the feeds of these prices, with both as `on_last_bar` gives them."""
+    # Prices compounded from returns are an index, so whole shares have no meaning.
+    usual = {"fractional": True} if prices.attrs.get("compounded") else {}
+    cerebro.addstrategy(class_of(strategy), **usual | params)
+    cerebro.addanalyzer(_PassOver, prices=prices[prices.index < params["start"]].dropna(how="all"))
+    engine = engine_of(cerebro.run()[0])
+    assert engine is not None
+    return engine
+
+
+class _PassOver(bt.Analyzer):
+    """Skims the rows of `prices` where it can. An analyzer's turn comes between two bars."""
+
+    params: dict[str, Any] = {"prices": None}
+
+    def start(self) -> None:
+        days, closes = to_days(self.p.prices.index), self.p.prices.to_numpy()
+        self._skimmer = Skimmer(self.strategy, days, closes, self._move_feeds)
+
+    def next(self) -> None:
+        if self._can_skim:
+            self._skimmer.skim()
+
+    @functools.cached_property
+    def _can_skim(self) -> bool:
+        """Asked at the first bar, since the strategy's `start` comes after this one's."""
+        return can_skim(self.strategy, besides=self)
+
+    def _move_feeds(self, days: Days, closes: Array) -> None:
+        for feed, count in zip(self.datas, (closes > 0).sum(axis=0).tolist(), strict=True):
+            feed.advance(count)
 
 
 def decision_of(engine: Engine, strategy: Strategy) -> dict[str, Any]:
