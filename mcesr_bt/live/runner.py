@@ -18,6 +18,7 @@ from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.events import Intent, Resumed, SettingsChanged
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.readiness import Heartbeat
+from mcesr_bt.trading.skimming import Skimmer
 
 if TYPE_CHECKING:
     from mcesr_bt.live.broker import PaperBroker
@@ -36,8 +37,9 @@ class Runner:
         self._store: AccountStore | None = None
         self._stamps: list[float] = []
         self._is_live, self._warned = False, ""
+        self._skimmer: Skimmer | None = None
         self._steps = self._run()
-        self._heartbeat = Heartbeat(self.step)
+        self._heartbeat = Heartbeat(self._between_bars)
         broker.cerebro.addstore(self._heartbeat)
 
     def _run(self) -> Iterator[None]:
@@ -46,6 +48,7 @@ class Runner:
         broker, books, engine = self._broker, self._books, self._engine
         traded_before = books.state.get("traded_through", 0.0)
         last_booked = math.inf if broker.is_frozen() else books.state.get("booked_through", 0.0)
+        self._prepare_to_skim(last_booked if books.is_open else math.inf)
         while not (is_new := self._take_bar(last_booked)):
             books.commit()
             yield  # The account has been through this bar. It only warms the strategy up.
@@ -113,6 +116,21 @@ class Runner:
         if self._store is not None:
             self._store.close()
         self._store = None
+
+    def _between_bars(self) -> None:
+        self.step()
+        if self._skimmer is not None and self._engine is not None:
+            if self._opens_when_ready and self._engine.window.has_begun:
+                self._skimmer = None
+            else:
+                self._skimmer.skim()
+
+    def _prepare_to_skim(self, before: float) -> None:
+        """The account takes no part in the bars before this stamp, unless a replay opens it."""
+        if len(self._streams) == 1 and not self._broker.values_history():
+            (stream,) = self._streams
+            self._skimmer = stream.skimmer(self._broker.cerebro.runningstrats[0], before)
+            self._opens_when_ready = stream.replay and not self._books.is_open
 
     def _open_account(self) -> None:
         """By now the strategy has checked its params."""

@@ -14,10 +14,13 @@ import pandas as pd
 
 from mcesr_bt.data.download import download_prices
 from mcesr_bt.data.feed import TIMEFRAMES
+from mcesr_bt.data.periods import Days
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.prices.files import GrowingFiles
 from mcesr_bt.live.prices.source import Source
 from mcesr_bt.live.prices.stream import Stream
+from mcesr_bt.portfolio.moments import Array
+from mcesr_bt.trading.skimming import extend
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -75,6 +78,17 @@ class LiveFeed(bt.feed.DataBase):
         """Take the stream's next bar: the ordinal `day`, its `close`, and if it `is_history`."""
         self.put_notification(self.DELAYED if is_history else self.LIVE)
         self._bar = None if math.isnan(close) else (day, close)
+
+    def receive_history(self, days: Days, closes: Array) -> None:
+        """Take the bars of these ordinal `days` and `closes` at once, outside Cerebro's loop."""
+        has_bar = closes > 0
+        days, closes = days[has_bar], closes[has_bar]
+        columns = dict.fromkeys(("open", "high", "low", "close"), closes) | {"datetime": days}
+        columns |= {"volume": 0 * closes, "openinterest": math.nan * closes}
+        for name, values in columns.items():
+            extend(getattr(self.lines, name), values)
+        if len(days):
+            self._tick_fill(force=True)
 
     def _load(self) -> bool | None:
         self.stream.advance(self._qcheck)

@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from mcesr_bt.data.actions import restated
-from mcesr_bt.data.periods import to_days
+from mcesr_bt.data.periods import Days, to_days
 from mcesr_bt.errors import check_flag, check_number, listing, log
 from mcesr_bt.live.prices.source import Source
+from mcesr_bt.portfolio.moments import Array
 from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.events import Restated
 from mcesr_bt.trading.feeds import next_stamp
+from mcesr_bt.trading.skimming import Skimmer, can_skim
 
 
 class Stream:
@@ -75,6 +77,18 @@ class Stream:
                 log.warning("%s", failure)
             self._needs_restating = True
             self._take_table()
+
+    def skimmer(self, strategy: Any, before: float) -> Skimmer | None:
+        """What passes over the rows before this stamp, bar the newest, if the run allows it."""
+        if [*map(id, strategy.datas)] != [*map(id, self.feeds)] or not can_skim(strategy):
+            return None
+        count = int(np.searchsorted(self._days[:-1], before))
+        return Skimmer(strategy, self._days[:count], self._rows[:count], self._pass_over)
+
+    def _pass_over(self, days: Days, rows: Array) -> None:
+        self.day = int(days[-1])
+        for feed, closes in zip(self.feeds, rows.T, strict=True):
+            feed.receive_history(days, closes)
 
     def _take_table(self) -> None:
         table = self.source.table
