@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
-import os
 import re
 import signal
 import threading
@@ -70,7 +69,8 @@ def live(
 
         import mcesr_bt.live
         from mcesr_bt.data.holdings import read_holdings
-        from mcesr_bt.live import add_live_prices, read_account
+        from mcesr_bt.live import add_live_prices
+        from mcesr_bt.live.account.statement import read_brief
         from mcesr_bt.report.account import balance
         from mcesr_bt.runs.catalogue import class_of, params_for
         from mcesr_bt.trading.event_log import log_only
@@ -78,9 +78,8 @@ def live(
         def say(line: str) -> None:
             click.echo(printable(("(dry run) " if dry_run else "") + line), err=as_json)
 
-        exists = os.path.exists(os.path.expanduser(account))
-        before = read_account(account) if exists else None
-        stored, held = (before.settings, before.positions) if before else ({}, {})
+        before = read_brief(account)
+        stored, held = before.settings, before.positions
         given = params | {name: value for name, value in options.items() if value is not None}
         stored = _without(stored, forget)
         settings, source = _settings(stored, given), _source(stored, source)
@@ -114,7 +113,7 @@ def live(
                 )
             cerebro.addstrategy(class_of(rule), **with_files(params_for(rule, settings)))
             cerebro.run()
-        say(balance(broker.statement))
+        say(balance(broker.brief_statement()))
         if as_json:
             print_json(broker.statement.as_dict())
         if feeds[0].stale:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import os
 from abc import ABCMeta, abstractmethod
 from collections.abc import Collection, Mapping
@@ -13,8 +13,7 @@ import backtrader as bt
 from mcesr_bt.errors import InputError, check_choice, check_flag
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.orders import OrderRecord
-from mcesr_bt.live.account.statement import Statement
-from mcesr_bt.live.account.store import AccountStore
+from mcesr_bt.live.account.statement import Statement, read_brief
 from mcesr_bt.live.prices.stream import Stream
 from mcesr_bt.live.runner import Runner
 from mcesr_bt.trading.events import Event, Gate, Intent, OrderResumed
@@ -47,7 +46,6 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     params: dict[str, Any] = {**defaults(PAPER), "settle": None}
     name: str  # in `live.BROKERS`
     is_simulated: bool  # the shares exist only in the account file, and are valued by the feeds
-    statement: Statement  # the account as the last run left it, even a dry one
     missed: str | None = None  # what the last run left undone, if a rebalance is days overdue
 
     def __init__(self, account: str | os.PathLike[str], **unknown: object) -> None:
@@ -62,8 +60,7 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
         super().start()
         self.close()
         # Until the history is through, the account shows as cash, so no analyzer sees a jump.
-        with contextlib.closing(AccountStore.copy_of(self._path)) as store:
-            values = Statement.of(store).values.tolist() or [self._opening_value()]
+        values = read_brief(self._path).values.tolist() or [self._opening_value()]
         self.startingcash, self.cash = values[0], values[-1]
         self.gate, self.events = Gate(is_open=False), list[Event]()
         self._open: dict[int, tuple[Any, OrderRecord]] = {}
@@ -75,9 +72,19 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
             self._runner.step()
 
     def stop(self) -> None:
-        if self._runner is not None and (statement := self._runner.stop()):
-            self.statement = statement
+        if self._runner is not None and (store := self._runner.stop()):
+            self._left = store
+            vars(self).pop("statement", None)
         self.close()
+
+    @functools.cached_property
+    def statement(self) -> Statement:
+        """The account as the last run left it, even a dry one."""
+        return Statement.of(self._left)
+
+    def brief_statement(self) -> Statement:
+        """As `statement`, without the history since the opening."""
+        return Statement.of(self._left, brief=True)
 
     def close(self) -> None:
         """Release the account. Only needed after a run that raised, if the process lives on."""

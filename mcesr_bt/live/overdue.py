@@ -26,7 +26,7 @@ def overdue(books: Books, backlog: Backlog) -> str | None:
     old = books.state.get("behind_since", {})
     since = books.state["behind_since"] = {lag: old.get(lag, today) for lag in lags}
     if since != old:
-        books.store.write_mapping("state", books.state)
+        books.enter_state()
     for lag, day in since.items():
         if np.busday_count(day, today) >= GRACE:
             return f"{lags[lag].replace('{}', day, 1)} The warnings of these runs say why."

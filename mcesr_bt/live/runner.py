@@ -10,7 +10,6 @@ from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import log
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.settings import settings_of
-from mcesr_bt.live.account.statement import Statement
 from mcesr_bt.live.account.store import AccountStore
 from mcesr_bt.live.overdue import overdue
 from mcesr_bt.live.resuming import check_can_resume, check_run, checked_prices, filled_gaps
@@ -97,8 +96,8 @@ class Runner:
         if not self._steps.gi_running:  # type: ignore[attr-defined]
             next(self._steps, None)
 
-    def stop(self) -> Statement | None:
-        """End the run, and give the account as it leaves it."""
+    def stop(self) -> AccountStore | None:
+        """End the run, and give a copy of the account as it leaves it."""
         self._broker.cerebro.stores.remove(self._heartbeat)
         if self._store is None:
             return None
@@ -109,7 +108,7 @@ class Runner:
         self._broker.finish()
         self._books.end_trial()
         self._books.commit()
-        return Statement.of(self._store)
+        return self._store.copy()
 
     def close(self) -> None:
         """Release the account. What is not committed is dropped."""

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 import datetime as dt
+import json
 import logging
+import pickle
 import uuid
 from collections.abc import Callable, Mapping
+from itertools import islice
 from typing import Any
 
 from mcesr_bt.data.json_data import json_data
@@ -29,11 +32,13 @@ class Books:
     def __init__(self, store: AccountStore, announce: Callable[[str], Any]) -> None:
         self.store, self._announce = store, announce
         self.settings = store.mapping("settings")
-        self.state = store.mapping("state") or {"id": uuid.uuid4().hex[:12], "paid_in": 0.0}
-        self.told = {event["message"] for event in store.rows("events")}
+        state = store.mapping("state")
+        self._entered = {name: pickle.dumps(value) for name, value in state.items()}
+        self.state = state or {"id": uuid.uuid4().hex[:12], "paid_in": 0.0}
+        self.told = set(store.column("events", "message"))
         self.today = dt.date.today()  # the date that notes get
         self.event_log = EventLog("")  # the strategy's, which is entered as it grows
-        self._last_order = len(store.rows("orders"))
+        (self._last_order,) = store.column("orders", "count(*)")
         self.is_on_trial = False
         self._news: list[str] = []
         self._notes: list[tuple[int, str]] = []  # made on trial
@@ -46,17 +51,27 @@ class Books:
 
     @property
     def opened(self) -> dt.date:
-        return dt.date.fromisoformat(min(row["date"] for row in self.store.rows("daily_values")))
+        return dt.date.fromisoformat(*self.store.column("daily_values", "min(date)"))
 
     def commit(self) -> None:
         self.enter_event_log()
         if self.is_on_trial or not self.store.has_writes:
             return
-        self.store.write_mapping("state", self.state)
+        self.enter_state()
         self.store.commit()
         news, self._news = self._news, []
         for line in news:
             self._announce(line)
+
+    def enter_state(self) -> None:
+        """Write what has changed. The lots grow with the years, and JSON is slow beside pickle."""
+        now = {name: pickle.dumps(value) for name, value in self.state.items()}
+        for name in self._entered.keys() - now.keys():
+            self.store.clear("state", "name = ?", name)
+        for name, value in self.state.items():
+            if now[name] != self._entered.get(name):
+                self.store.write("state", name=name, value=json.dumps(value))
+        self._entered = now
 
     def note(self, kind: str, message: str, level: int = logging.WARNING) -> None:
         self.store.write("events", date=str(self.today), kind=kind, message=message)
@@ -90,7 +105,7 @@ class Books:
         for event in event_log.events[self._events_entered :]:
             row = {key: str(event[key]) for key in ("date", "kind", "message")}
             self.store.write("events", **row)
-        for when, decision in list(event_log.decisions.items())[self._decisions_entered :]:
+        for when, decision in islice(event_log.decisions.items(), self._decisions_entered, None):
             figures = json_data({key: value for key, value in decision.items() if key != "events"})
             status, weights = figures.pop("status"), figures.pop("weights")
             self.store.write(

@@ -22,6 +22,15 @@ from mcesr_bt.trading.valuation import weights_of
 
 Rows = list[dict[str, Any]]
 
+# The rows of a brief statement, which takes no longer to read as the account grows old.
+BRIEF = {
+    "daily_values": "date IN ((SELECT min(date) FROM daily_values), "
+    "(SELECT max(date) FROM daily_values))",
+    "orders": "status = 'open'",
+    "state": "name IN ('cash', 'tally')",
+    **dict.fromkeys(("decisions", "fills", "events"), "0"),
+}
+
 EXAMPLE = """
 >>> import backtrader as bt
 >>> from mcesr_bt import sample_prices
@@ -86,16 +95,18 @@ class Statement:
     benchmark: pd.Series | None = None
 
     @classmethod
-    def of(cls, store: AccountStore) -> Statement:
-        """What the `store` holds now."""
+    def of(cls, store: AccountStore, brief: bool = False) -> Statement:
+        """What the `store` holds now. A `brief` one leaves out the history since the opening."""
+        filters = BRIEF if brief else {}
+
+        def rows(table: str) -> Rows:
+            return store.rows(table, filters.get(table, "1"))
+
         positions = store.rows("positions", "size")
-        days = sorted(_dated(store.rows("daily_values")), key=lambda row: row["date"])
+        days = sorted(_dated(rows("daily_values")), key=lambda row: row["date"])
         index = to_index([row["date"].toordinal() for row in days])
-        settings, state, fills = (
-            store.mapping("settings"),
-            store.mapping("state"),
-            store.rows("fills"),
-        )
+        settings, fills = store.mapping("settings"), rows("fills")
+        state = store.mapping("state", filters.get("state", "name != 'lots'"))
         costs = dict.fromkeys(COSTS, 0.0) | state.get("tally", {}).get("costs", {})
         benchmark = None
         if closes := state.get("benchmark"):
@@ -111,11 +122,11 @@ class Statement:
             paid_in=pd.Series([row["paid_in"] for row in days], index, float, "paid_in"),
             decisions={
                 row["date"]: {"weights": row["weights"], "status": row["status"], **row["figures"]}
-                for row in _dated(store.rows("decisions"))
+                for row in _dated(rows("decisions"))
             },
-            orders=_dated(store.rows("orders"), without=("closes", "details")),
+            orders=_dated(rows("orders"), without=("closes", "details")),
             fills=_dated(fills),
-            events=_dated(store.rows("events")),
+            events=_dated(rows("events")),
             settings=settings,
             cost_basis={row["asset"]: row["cost"] for row in positions},
             costs={"commission": sum((fill["commission"] for fill in fills), 0.0)} | costs,
@@ -205,6 +216,12 @@ def read_account(path: str | os.PathLike[str]) -> Statement:
         if not store.path.exists():
             raise InputError(f"There is no account {path}. Check the path, or open one with live.")
         return Statement.of(store)
+
+
+def read_brief(path: str | os.PathLike[str]) -> Statement:
+    """The brief statement of the account in this file, which is blank if there is none."""
+    with contextlib.closing(AccountStore.reading(path)) as store:
+        return Statement.of(store, brief=True)
 
 
 def _dated(rows: Rows, without: tuple[str, ...] = ()) -> Rows:

@@ -7,6 +7,7 @@ import json
 import os
 import sqlite3
 import threading
+import weakref
 from collections.abc import Iterator, Mapping
 from pathlib import Path, PurePath
 from typing import Any
@@ -50,7 +51,7 @@ class AccountStore:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().resolve()
-        self._db = sqlite3.connect(":memory:")
+        self._db = sqlite3.connect(":memory:", check_same_thread=False)
         self._lock: sqlite3.Connection | None = None
 
     @classmethod
@@ -65,9 +66,24 @@ class AccountStore:
         return store
 
     @classmethod
+    def reading(cls, path: str | os.PathLike[str]) -> AccountStore:
+        """As `copy_of`, for a quick look: nothing is copied, and a run's commit waits for it."""
+        store = cls(path)
+        with store._closed_on_failure():
+            if store.path.exists():
+                blank, store._db = store._db, store._connect("rw")
+                store._db.execute("BEGIN")
+                if format_of(store._db, APPLICATION_ID) == 0:  # its first run was killed
+                    blank, store._db = store._db, blank
+                blank.close()
+            store._prepare()
+        return store
+
+    @classmethod
     def locked(cls, path: str | os.PathLike[str]) -> AccountStore:
         """The account, created if need be, for this run alone."""
-        store = cls.copy_of(path)  # so that no lock file appears beside a foreign one
+        cls.reading(path).close()  # so that no lock file appears beside a foreign one
+        store = cls(path)
         key = store.path, threading.get_ident()
         if key in _writers:  # Cerebro stops nothing when a run fails
             _writers[key].close()
@@ -77,6 +93,14 @@ class AccountStore:
             store._db.close()
             store._db = store._connect("rwc")
             store._prepare()
+        return store
+
+    def copy(self) -> AccountStore:
+        """What is committed, in memory. It needs no closing."""
+        store = AccountStore(self.path)
+        weakref.finalize(store, store._db.close)
+        with self._explained():
+            self._db.backup(store._db)
         return store
 
     def close(self) -> None:
@@ -102,6 +126,11 @@ class AccountStore:
             rows = [dict(zip(names, row, strict=True)) for row in cursor]
             return [row | {n: json.loads(row[n]) for n in JSON_COLUMNS & {*row}} for row in rows]
 
+    def column(self, table: str, expression: str) -> list[Any]:
+        """The values of a column, or of an aggregate such as "min(date)"."""
+        with self._explained():
+            return [value for (value,) in self._db.execute(f"SELECT {expression} FROM {table}")]
+
     def write(self, table: str, **row: Any) -> None:
         """Add a row, or replace the one with its key."""
         values = [json.dumps(v) if name in JSON_COLUMNS else v for name, v in row.items()]
@@ -109,13 +138,13 @@ class AccountStore:
         with self._explained():
             self._db.execute(f"REPLACE INTO {table} ({', '.join(row)}) VALUES ({marks})", values)
 
-    def clear(self, table: str) -> None:
+    def clear(self, table: str, where: str = "1", *values: Any) -> None:
         with self._explained():
-            self._db.execute(f"DELETE FROM {table}")
+            self._db.execute(f"DELETE FROM {table} WHERE {where}", values)
 
-    def mapping(self, table: str) -> dict[str, Any]:
+    def mapping(self, table: str, where: str = "1") -> dict[str, Any]:
         """The table "settings" or "state"."""
-        return {row["name"]: json.loads(row["value"]) for row in self.rows(table)}
+        return {row["name"]: json.loads(row["value"]) for row in self.rows(table, where)}
 
     def write_mapping(self, table: str, mapping: Mapping[str, Any]) -> None:
         self.clear(table)

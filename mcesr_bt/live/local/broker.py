@@ -297,7 +297,8 @@ class LocalBroker(PaperBroker, BacktestBroker):
                 given = pd.Series(prices, to_index(stamps))
             series = as_closes(given)
             first = max(series.index.searchsorted(str(books.opened), side="right") - 1, 0)
-            closes = json_data(series.iloc[first:].loc[: str(books.today)])
+            series = series.iloc[first:].loc[: str(books.today)]
+            closes = json_data(series)
         if closes != books.state.get("benchmark"):
             books.state["benchmark"] = closes
-            books.store.write_mapping("state", books.state)
+            books.enter_state()
