@@ -38,7 +38,7 @@ class BarLengths:
     def gaps(assets: Mask, previous: Days, days: Days) -> Mask:
         """What `count` would add on each of these days, given a row of its arguments for each."""
         firsts = np.ones_like(days), days - (days - 1) % 7, days - to_index(days).day.to_numpy() + 1
-        return (previous[:, None] >= np.transpose(firsts)[..., None]) & assets[:, None]
+        return np.moveaxis((np.array(firsts)[:, None] <= previous.T) & assets.T, -1, 0)
 
     def add(self, gaps: Mask) -> None:
         self._own += gaps.sum(axis=0)

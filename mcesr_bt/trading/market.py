@@ -132,6 +132,7 @@ class Market:
 
         It stops before a price that must be judged, and before the end of a closure.
         """
+        closes = np.asfortranarray(closes)
         stretch = Stretch(days, closes, self.prices, self.last_days, self._standstills)
         gaps = self.lengths.gaps(stretch.is_good, stretch.last_days[:-1], days)
         is_open = (stretch.is_good & self.members).any(axis=1)
@@ -152,8 +153,9 @@ class Market:
         self.first_days[is_new] = days[is_good[:, is_new].argmax(axis=0)]
         self._last_seen = np.where(is_good.any(axis=0), self.last_days, self._last_seen)
         self._standstills = stretch.standstills(count, self.members)
-        self.history_days += days[is_good.any(axis=1)].tolist()
-        self.history += list(rows[is_good.any(axis=1)])
+        kept = np.flatnonzero(is_good.any(axis=1))
+        self.history_days += days[kept].tolist()
+        self.history += list(rows.take(kept, axis=0))
         last_bars = days[count - 1 - has_bar[::-1].argmax(axis=0)]
         self._bar_days = np.where(has_bar.any(axis=0), last_bars, self._bar_days)
         self.stamps, self._moved = self._bar_days.astype(float), has_bar[-1].copy()

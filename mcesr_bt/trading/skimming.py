@@ -90,5 +90,5 @@ class Skimmer:
 
 def extend(line: Any, values: Any) -> None:
     """Add these values to a backtrader line, and make the last its current one."""
-    line.array.frombytes(values.astype(float, copy=False).tobytes())
+    line.array.frombytes(np.ascontiguousarray(values, float).view(np.uint8))
     line.advance(len(values))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -27,13 +28,13 @@ class Stretch:
     ) -> None:
         self._days, self._standstills = days, standstills
         self.has_bar: Mask = closes > 0
-        self.prices = np.vstack([prices, closes])
+        self.prices = _below(prices, closes)
         if not self.has_bar.all():
             rows = _latest(np.arange(1, len(days) + 1), self.has_bar, np.zeros_like(last_days))
-            self.prices = np.take_along_axis(self.prices, rows, axis=0)
+            self.prices = np.take_along_axis(self.prices.T, rows.T, axis=1).T
         self._is_still = closes == self.prices[:-1]
         self._moves = self.has_bar & ~self._is_still
-        self.is_good = self.has_bar.copy()  # not dead
+        self.is_good = self.has_bar.copy("F")  # not dead
 
         self._resting = sorted({*np.flatnonzero(self._is_still.any(axis=0)).tolist(), *standstills})
         runs = [standstills.get(a) or Standstill(int(last_days[a]), False) for a in self._resting]
@@ -62,5 +63,12 @@ class Stretch:
 
 def _latest(marks: Days, is_marked: Mask, first: Days) -> Days:
     """Per column, the latest of these rising marks before each row, and after the last."""
-    table = np.vstack([first, marks[:, None] * is_marked])
-    return table if is_marked.all() else np.maximum.accumulate(table)
+    table = _below(first, (marks * is_marked.T).T)
+    return table if is_marked.all() else np.maximum.accumulate(table, out=table)
+
+
+def _below(first: Any, rows: Any) -> Any:
+    """Stored by column: NumPy is slow on many short rows."""
+    table = np.empty((len(rows) + 1, len(first)), first.dtype, "F")
+    table[0], table[1:] = first, rows
+    return table
