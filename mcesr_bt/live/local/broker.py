@@ -9,12 +9,9 @@ from collections.abc import Mapping
 from typing import Any
 
 import backtrader as bt
-import pandas as pd
 
 from mcesr_bt.analyzers.benchmark import as_closes
 from mcesr_bt.data.holdings import match_holdings
-from mcesr_bt.data.json_data import json_data
-from mcesr_bt.data.periods import to_index
 from mcesr_bt.docstrings import filled
 from mcesr_bt.errors import DataError, InputError, check_number, listing
 from mcesr_bt.live.account.books import Books
@@ -22,6 +19,8 @@ from mcesr_bt.live.account.orders import OrderRecord
 from mcesr_bt.live.account.settings import described_value
 from mcesr_bt.live.broker import PAPER, PaperBroker
 from mcesr_bt.live.local import lots
+from mcesr_bt.live.local.adjusting import follow_adjustment, note_lost_jumps
+from mcesr_bt.live.local.benchmark import enter_benchmark
 from mcesr_bt.live.local.lots import close_at
 from mcesr_bt.live.local.settling import settle_for_cash
 from mcesr_bt.runs.accruals import Tally
@@ -111,7 +110,7 @@ class LocalBroker(PaperBroker, BacktestBroker):
                 self._books.amend_values(date, bit.size * order.created.pclose - paid, -paid)
 
     def _lots(self, name: str) -> lots.Lots:
-        return self._books.state.setdefault("lots", {}).setdefault(name, [])
+        return lots.lots_of(self._books.state, name)
 
     def _opening_value(self) -> float:
         return self.p.cash
@@ -207,7 +206,7 @@ class LocalBroker(PaperBroker, BacktestBroker):
             self._restatements = count
             for name, marks in self._books.state["marks"].items():
                 if name in self._feeds and marks:
-                    self._follow_adjustment(name, marks)
+                    self._follow_adjustment(name)
         if stamp > self._books.state["traded_through"]:
             paid_in = self.tally.paid_in
             BacktestBroker.next(self)
@@ -216,36 +215,12 @@ class LocalBroker(PaperBroker, BacktestBroker):
                 self._books.note("planned", message, logging.INFO)
         self._get_value()
 
-    def _follow_adjustment(self, name: str, marks: lots.Marks) -> None:
-        """Keep the shares' worth when their past prices are rewritten."""
-        feed = self._feeds[name]
+    def _follow_adjustment(self, name: str) -> None:
+        books, feed = self._books, self._feeds[name]
         orders = [(order, record) for order, record in self._open.values() if order.data is feed]
-        adjustment = lots.adjustment_of(feed, marks, self._lots(name))
-        if not adjustment.is_known:
-            if orders or (feed in self.positions and self.positions[feed].size):
-                raise DataError(
-                    f"The prices of {name} lack the dates on which the account last saw it, up to "
-                    f"{feed.num2date(marks[-1][0]):%Y-%m-%d}, so a split would go unseen. "
-                    f"Put those rows back, or close the holding: --settle {name} (settle=)."
-                )
-            self._lots(name).clear()
-            return
-        for order, record in orders:
-            factor = adjustment.factor(order.created.dt)
-            price = close_at(feed, order.created.dt) or record.price / factor
-            if (factor, price) != (1.0, record.price):
-                record.size = order.size = order.executed.remsize = order.size * factor
-                record.price = order.created.price = order.created.pclose = price
-                self._books.enter_order(record)
-        self._rescale_holding(
-            name, adjustment.factor(), lots.restate(self._lots(name), feed, adjustment)
-        )
-        for stamp in lots.lost_jumps(self._lots(name), feed):
-            message = (
-                f"The prices of {name} no longer have {feed.num2date(stamp):%Y-%m-%d}, after which "
-                "it jumped. If that was an unadjusted split, the value is wrong by it."
-            )
-            self._books.note("prices", message)
+        is_held = feed in self.positions and bool(self.positions[feed].size)
+        self._rescale_holding(name, *follow_adjustment(books, name, feed, orders, is_held))
+        note_lost_jumps(books, name, feed)
 
     def _rescale_holding(self, name: str, factor: float, extra: float) -> None:
         """`extra` shares are due where the source has adjusted late."""
@@ -287,18 +262,5 @@ class LocalBroker(PaperBroker, BacktestBroker):
         books.enter_value(books.today, self._worth(), self.cash)
 
     def finish(self) -> None:
-        """Store the benchmark's closes since the opening, as its source has them now."""
-        books, given = self._books, self.settings.benchmark
-        closes = None
-        if given is not None and books.is_open:
-            if isinstance(given, str):
-                feed = self._feeds[given]
-                stamps, prices = (line.array[: len(feed)] for line in (feed.datetime, feed.close))
-                given = pd.Series(prices, to_index(stamps))
-            series = as_closes(given)
-            first = max(series.index.searchsorted(str(books.opened), side="right") - 1, 0)
-            series = series.iloc[first:].loc[: str(books.today)]
-            closes = json_data(series)
-        if closes != books.state.get("benchmark"):
-            books.state["benchmark"] = closes
-            books.enter_state()
+        """Store the benchmark's closes."""
+        enter_benchmark(self._books, self.settings.benchmark, self._feeds)

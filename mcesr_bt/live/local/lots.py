@@ -5,7 +5,10 @@ from __future__ import annotations
 import bisect
 import math
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
+
+import numpy as np
 
 from mcesr_bt.data.actions import SPLIT_SIZED, Adjustment, jump_size
 
@@ -14,6 +17,11 @@ MARKS = 21  # closes remembered per asset
 # Each is a stamp, its close and the shares traded, both as the source last had them.
 Lots = list[list[float]]
 Marks = list[tuple[float, float]]  # the stamps and closes of a feed's latest bars
+
+
+def lots_of(state: dict[str, Any], name: str) -> Lots:
+    """An asset's lots in the account's state, to be changed in place."""
+    return state.setdefault("lots", {}).setdefault(name, [])
 
 
 def marks_of(feed: Any) -> Marks:
@@ -30,6 +38,16 @@ def close_at(feed: Any, stamp: float) -> float | None:
     return None
 
 
+def is_unchanged(feed: Any, lots: Lots) -> bool:
+    """Whether the feed has exactly the closes of these lots, where it has their dates."""
+    if not (count := len(feed)):
+        return True
+    stamps, closes, _ = np.fromiter(chain.from_iterable(lots), float).reshape(-1, 3).T
+    own_stamps, own_closes = np.array(feed.datetime.array)[:count], np.array(feed.close.array)
+    places = np.minimum(np.searchsorted(own_stamps, stamps), count - 1)
+    return not ((own_stamps[places] == stamps) & (own_closes[places] != closes)).any()
+
+
 def adjustment_of(feed: Any, marks: Marks, lots: Lots) -> Adjustment:
     """How the feed's closes have changed since the marks and lots were taken."""
 
@@ -41,11 +59,11 @@ def adjustment_of(feed: Any, marks: Marks, lots: Lots) -> Adjustment:
 
 def restate(lots: Lots, feed: Any, adjustment: Adjustment) -> float:
     """Put the lots into new shares. Give the shares gained beyond the latest date's factor."""
-    extra = 0.0
+    extra, latest = 0.0, adjustment.factor()
     for lot in lots:
         stamp, close, shares = lot
         factor = adjustment.factor(stamp)
-        extra += shares * (factor - adjustment.factor())
+        extra += shares * (factor - latest)
         lot[1:] = close_at(feed, stamp) or close / factor, shares * factor
     lots[:] = [  # a jump that has been adjusted needs no more watching
         lot for lot in lots if lot[2] or adjustment.factor(lot[0]) == adjustment.factor(lot[0] + 1)
@@ -64,5 +82,6 @@ def watch_jump(lots: Lots, marks: Marks) -> None:
 def lost_jumps(lots: Lots, feed: Any) -> list[float]:
     """Give up on the jumps that the source no longer reaches back to, and give their stamps."""
     lost = [lot for lot in lots if not lot[2] and close_at(feed, lot[0]) is None]
-    lots[:] = [lot for lot in lots if lot not in lost]
+    if lost:
+        lots[:] = [lot for lot in lots if lot not in lost]
     return [lot[0] for lot in lost]
