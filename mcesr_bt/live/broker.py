@@ -74,7 +74,7 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     def stop(self) -> None:
         if self._runner is not None and (store := self._runner.stop()):
             self._left = store
-            vars(self).pop("statement", None)
+            self.__dict__.pop("statement", None)
         self.close()
 
     @functools.cached_property

@@ -81,7 +81,7 @@ def filled_gaps(intent: Intent, books: Books, streams: Iterable[Stream]) -> Iter
     """The holdings that were to be sold for a gap in their prices, which the source has filled."""
     since = books.state["traded_through"] - intent.longest_gap
     for table in (stream.source.table for stream in streams):
-        for name in table.columns.intersection(intent.exits):
+        for name in table.columns.intersection(intent.exits) if intent.exits else ():
             days = np.append(to_days(table[name].dropna().index), books.today.toordinal())
             gap_ends = days[1:][np.diff(days) > intent.longest_gap]
             if len(days) > 1 and not (gap_ends >= since).any():

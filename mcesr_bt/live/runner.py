@@ -47,6 +47,7 @@ class Runner:
         broker, books, engine = self._broker, self._books, self._engine
         traded_before = books.state.get("traded_through", 0.0)
         last_booked = math.inf if broker.is_frozen() else books.state.get("booked_through", 0.0)
+        is_replay = any(stream.replay for stream in self._streams)
         self._prepare_to_skim(last_booked if books.is_open else math.inf)
         while not (is_new := self._take_bar(last_booked)):
             books.commit()
@@ -79,7 +80,8 @@ class Runner:
                 self._enter_state()
             if is_live:  # only now, so that a setting which the strategy refuses is not stored
                 self._enter_settings()
-            if is_live or not is_new:  # Missed days share a commit, as each waits for the disk.
+            # Missed days share a commit, as each waits for the disk. So do a replay's quiet days.
+            if not is_new or (is_live and (books.has_news or not is_replay)):
                 books.commit()
 
             broker.send_orders(self._intent(), may_trade)  # only what has been committed
@@ -136,6 +138,7 @@ class Runner:
         broker, strategy = self._broker, check_run(self._broker.cerebro)
         self._engine = engine = engine_of(strategy)
         self._feeds = feeds = assets_of(strategy.datas)
+        self._clocks = [feed.lines.datetime for feed in feeds.values()]
         self._streams = streams = {f.stream for f in feeds.values() if hasattr(f, "stream")}
         broker.attach(strategy, feeds, streams)
         opened = AccountStore.copy_of if broker.p.dry_run else AccountStore.locked
@@ -169,7 +172,7 @@ class Runner:
     def _take_bar(self, first: float) -> bool:
         """Whether a bar has come, of this stamp or later. Cerebro calls while it is idle, too."""
         feeds = self._feeds.values()
-        stamps = [feed.lines.datetime[0] if len(feed) else 0.0 for feed in feeds]
+        stamps = [clock[0] if clock.lencount else 0.0 for clock in self._clocks]
         if stamps == self._stamps or not any(stamps) or max(stamps) < first:
             return False
         self._stamps, self._now = stamps, max(stamps)

@@ -53,6 +53,10 @@ class Books:
     def opened(self) -> dt.date:
         return dt.date.fromisoformat(*self.store.column("daily_values", "min(date)"))
 
+    @property
+    def has_news(self) -> bool:
+        return bool(self._news)
+
     def commit(self) -> None:
         self.enter_event_log()
         if self.is_on_trial or not self.store.has_writes:
