@@ -7,10 +7,13 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import gc
 import io
 import os
 import shutil
+import sqlite3
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from unittest import mock
@@ -29,22 +32,16 @@ from tests.live.stand_in import StandIn
 
 ASSETS, ROWS = 20, 756  # three years, of which the window takes two
 TARGET = "at most 1.5"
+AGES = {"new": "a new account", "old": "an account as old as its prices allow"}
 
 Timer = Callable[[], float]
 
 
-class WithAverage(MCESRStrategy):
-    """Its indicator needs every bar."""
-
-    def __init__(self) -> None:
-        self.average = bt.indicators.EMA(period=200)
-
-
-def script(account: Path, prices: pd.DataFrame, strategy: type = MCESRStrategy, **feed) -> None:
+def script(account: Path, prices: pd.DataFrame) -> None:
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker = LocalBroker(account)
-    add_live_prices(cerebro, lambda: prices, as_of=prices.index[-1], **feed)
-    cerebro.addstrategy(strategy, rebalance="monthly")
+    add_live_prices(cerebro, lambda: prices, as_of=prices.index[-1])
+    cerebro.addstrategy(MCESRStrategy, rebalance="monthly")
     cerebro.run()
 
 
@@ -74,52 +71,70 @@ def next_day(trade: Callable[..., None], account: Path, prices: pd.DataFrame) ->
 
     def timer() -> float:
         shutil.copy(account, copy)
-        return seconds(lambda: trade(copy, prices))
+        gc.collect()
+        began = time.thread_time()  # without the stand-in, which has threads of its own
+        trade(copy, prices)
+        return time.thread_time() - began
 
     return timer
 
 
 def row(work: str, short: Timer, long: Timer, target: str = TARGET) -> Row:
-    few, many = in_turns(short, long, rounds=7)
-    return f"{work}, {10 * ROWS:,} rows", f"{ROWS} rows", many / few, target
+    few, many = in_turns(short, long, rounds=9)
+    return f"{work}, {10 * ROWS:,} rows", f"its time at {ROWS} rows", many / few, target
 
 
-def local_rows(folder: Path, tables: list[pd.DataFrame]) -> Iterator[Row]:
+def local_rows(olds: dict[Path, pd.DataFrame]) -> Iterator[Row]:
     for name, trade in (("in a script", script), ("by mcesr-bt live", command)):
-        for age, replay in (("a new account", False), ("an account as old as its prices", True)):
+        for age in AGES:
             timers = []
-            for prices in tables:
-                account = folder / f"{trade.__name__}-{replay}-{len(prices)}.db"
-                trade(account, prices.iloc[:-3], replay=replay)
-                for lacking in (2, 1):  # so that its orders have filled
+            for old, prices in olds.items():
+                account = old.with_name(f"{old.stem} {name}, {age}.db")
+                if age == "old":
+                    shutil.copy(old, account)
+                for lacking in (2, 1):  # so that its settings are stored, and its orders filled
                     trade(account, prices.iloc[:-lacking])
                 timers.append(next_day(trade, account, prices))
-            yield row(f"a daily run {name}, {age}", *timers)
+            yield row(f"a daily run {name}, {AGES[age]}", *timers)
 
 
-def alpaca_row(folder: Path, tables: list[pd.DataFrame]) -> Row:
-    """The stand-in runs in this process, so its work counts too."""
-    today = tables[0].index[-1] + pd.offsets.BDay()
-    recent = tables[0].iloc[-40:]
-    closes = recent.reindex([*recent.index, today]).ffill()
+def alpaca_rows(olds: dict[Path, pd.DataFrame]) -> Iterator[Row]:
+    first, recent = next(iter(olds.items()))
+    today = recent.index[-1] + pd.offsets.BDay()
+    closes = recent.reindex([*recent.index[-40:], today]).ffill()
     with (
         StandIn(closes, f"{closes.index[-2]:%Y-%m-%d} 11:00") as stand_in,
         mock.patch.dict(os.environ, stand_in.env),
     ):
-        account = folder / "alpaca.db"
-        alpaca(account, tables[0].iloc[:-1])
+        alpaca(new := first.with_name("alpaca.db"), recent.iloc[:-1])
         stand_in.move_to(f"{today:%Y-%m-%d} 11:00")
-        timers = [next_day(alpaca, account, prices) for prices in tables]
-        return row("a daily run at Alpaca's stand-in", *timers)
+        for age in AGES:
+            timers = [
+                next_day(alpaca, aged(new, old) if age == "old" else new, prices)
+                for old, prices in olds.items()
+            ]
+            yield row(f"a daily run at Alpaca's stand-in, {AGES[age]}", *timers)
+
+
+def aged(account: Path, old: Path) -> Path:
+    """A copy with the records of an old local account too, since Alpaca cannot be replayed."""
+    copy = shutil.copy(account, old.with_suffix(".alpaca"))
+    with contextlib.closing(sqlite3.connect(copy)) as file, file:
+        file.execute("ATTACH ? AS old", (str(old),))
+        for table in ("decisions", "orders", "fills", "daily_values", "events"):
+            file.execute(f"INSERT OR IGNORE INTO {table} SELECT * FROM old.{table}")
+    return copy
 
 
 def run() -> list[Row]:
     """Rows of the work, what it is measured beside, how many times as long it takes, the target."""
     long = market(ASSETS, 10 * ROWS)
     long = long.set_axis(pd.bdate_range(end="2024-04-16", periods=len(long)))
-    tables = [long.iloc[-ROWS:], long]
-    with tempfile.TemporaryDirectory() as name:
-        rows = [*local_rows(Path(name), tables), alpaca_row(Path(name), tables)]
-    works = [functools.partial(orders, prices, {"S0": 100}, 1e5) for prices in tables]
+    with tempfile.TemporaryDirectory() as folder:
+        olds = {Path(folder, f"{rows}.db"): long.iloc[-rows:] for rows in (ROWS, 10 * ROWS)}
+        for account, prices in olds.items():
+            command(account, prices.iloc[:-3], replay=True)
+        rows = [*local_rows(olds), *alpaca_rows(olds)]
+    works = [functools.partial(orders, prices, {"S0": 100}, 1e5) for prices in olds.values()]
     timers = [functools.partial(seconds, work) for work in works]
     return [*rows, row("today's orders", *timers, target="")]

@@ -71,11 +71,10 @@ class AccountStore:
         store = cls(path)
         with store._closed_on_failure():
             if store.path.exists():
-                blank, store._db = store._db, store._connect("rw")
+                store._use(store._connect("rw"))
                 store._db.execute("BEGIN")
                 if format_of(store._db, APPLICATION_ID) == 0:  # its first run was killed
-                    blank, store._db = store._db, blank
-                blank.close()
+                    store._use(sqlite3.connect(":memory:"))
             store._prepare()
         return store
 
@@ -90,8 +89,7 @@ class AccountStore:
         with store._closed_on_failure():
             store._take_lock()
             _writers[key] = store
-            store._db.close()
-            store._db = store._connect("rwc")
+            store._use(store._connect("rwc"))
             store._prepare()
         return store
 
@@ -150,6 +148,10 @@ class AccountStore:
         self.clear(table)
         for name, value in mapping.items():
             self.write(table, name=name, value=json.dumps(value))
+
+    def _use(self, database: sqlite3.Connection) -> None:
+        self._db.close()
+        self._db = database
 
     def _connect(self, mode: str) -> sqlite3.Connection:
         return sqlite3.connect(sqlite_uri(self.path, mode), timeout=30, uri=True)
