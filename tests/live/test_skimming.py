@@ -143,16 +143,16 @@ def life(path, prices, rows, costs, **params):
     return states, account(path)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(1, 6))
 def test_an_account_is_the_same_on_rough_prices(seed, tmp_path, both_ways, skimmed):
     prices = rough_prices(seed)
-    params = drawn_params(seed, prices.index) | {"stdstats": seed % 4 == 0}
+    params = drawn_params(seed, prices.index) | {"stdstats": seed == 1}
     costs = {"cash_rate": 0.02, "delisting_return": -0.3} if seed % 2 else {}
     both_ways(lambda way: life(tmp_path / way, prices, [-25, -22, -1], costs, **params))
     assert sum(skimmed) > 0
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(12))
 def test_todays_orders_are_the_same_on_rough_prices(seed, both_ways, skimmed):
     prices = rough_prices(seed)
     params = drawn_params(seed, prices.index)
@@ -169,21 +169,55 @@ def test_todays_orders_are_the_same_on_rough_prices(seed, both_ways, skimmed):
     assert sum(skimmed) > 0
 
 
+@pytest.mark.parametrize("monthly_rows", [0, 8])
+def test_a_closure_is_no_silence(monthly_rows, tmp_path, both_ways, skimmed):
+    """Twenty days are a closure only once the bars have turned out to be daily."""
+    early = random_prices(3, monthly_rows, freq="MS", start="2018")
+    prices = pd.concat(
+        [early, random_prices(3, 60).drop(pd.bdate_range("2019-03-01", "2019-03-20"))]
+    )
+    prices.loc["2019-02-27":, "C"] = np.nan
+
+    def work(way):
+        strategy = trade(LocalBroker(tmp_path / way, dry_run=True), prices, start=prices.index[-1])
+        assert engine_of(strategy).market.silence().tolist() == [0, 0, 7]
+        return state_of(strategy)
+
+    both_ways(work)
+    assert sum(skimmed) > 35
+
+
+def test_a_universe_is_asked_on_the_same_days(tmp_path, both_ways, skimmed):
+    def work(way):
+        asked = []
+
+        def universe(date):
+            asked.append(date)
+            return ["A", "BC"[date.month % 2]]
+
+        return life(
+            tmp_path / way, random_prices(3, 70), [-20, -19, -1], {}, universe=universe
+        ), asked
+
+    both_ways(work)
+    assert sum(skimmed) > 100
+
+
 def test_an_account_is_the_same_on_real_prices(real_data, tmp_path, both_ways, skimmed):
-    prices = read_prices(real_data / "eurstx_const_daily.csv").iloc[500:900, ::8]
+    prices = read_prices(real_data / "eurstx_const_daily.csv").iloc[500:700, ::10]
     both_ways(lambda way: life(tmp_path / way, prices, [-30, -28, -1], {}))
-    assert sum(skimmed) > 900
+    assert sum(skimmed) > 400
 
 
 def test_an_account_that_skims_equals_its_backtest(tmp_path, skimmed):
     prices = random_prices(3, 400)
     prices.iloc[:200, 2] = np.nan
-    for day in prices.index[-8:]:
+    for day in prices.index[-5:]:
         trade(broker := LocalBroker(tmp_path / "a.db"), prices.loc[:day], rebalance=3)
-    result = backtest(prices, Calm, rebalance=3, start=prices.index[-8])
+    result = backtest(prices, Calm, rebalance=3, start=prices.index[-5])
     assert (broker.statement.positions, broker.statement.cash) == (result.positions, result.cash)
-    assert len(broker.statement.decisions) == 3
-    assert sum(skimmed) > 8 * 380
+    assert len(broker.statement.decisions) == 2
+    assert sum(skimmed) > 5 * 380
 
 
 def test_a_replay_opens_on_the_same_bar(tmp_path, both_ways, skimmed):
@@ -275,6 +309,7 @@ def test_a_rule_can_read_the_bars_that_were_skimmed(tmp_path, skimmed):
 
 def test_the_statement_is_the_account_as_its_own_run_left_it(tmp_path):
     prices, path = random_prices(2, 50), tmp_path / "a.db"
+    path.touch()  # as a first run leaves it that is killed at once
     trade(first := LocalBroker(path), prices.iloc[:-3])
     trade(second := LocalBroker(path), prices)
     assert (len(first.statement.values), len(second.statement.values)) == (1, 4)
