@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcesr_bt.data.frames import as_prices, bar_length
@@ -52,16 +53,17 @@ class Source:
     def read(self) -> None:
         with _held_back(self.remarks):
             given = self._read()
-            table = as_prices(given).dropna(how="all")
+            table = as_prices(given)
+        if (is_empty := np.isnan(table.to_numpy()).all(axis=1)).any():
+            table = table[~is_empty]
         if "spikes" in getattr(given, "attrs", ()):
             raise InputError(
                 "drop_spikes judges a price by later ones, which live prices lack. Leave it out."
             )
-        length = bar_length(table)
-        if length == "intraday" or table.index.normalize().has_duplicates:
+        length, days = bar_length(table), to_days(table.index)
+        if length == "intraday" or not np.diff(days).all():
             raise DataError("Live prices need a row per day, week or month. Keep each day's close.")
         session = table.attrs.get("last_session")
-        days = to_days(table.index)
         last_session = None if session is None else as_day("last_session", session)
         if last := self.as_of or last_session:
             is_finished = days <= last
@@ -77,7 +79,7 @@ class Source:
             raise DataError(f"The prices no longer have {listing(lost)}. Put that right.")
         if added := [name for name in table if name not in self.names]:
             self.remarks.append((logging.WARNING, f"{listing(added)} will join after a restart."))
-        self.table = table.set_axis(to_index(days)).loc[is_finished, self.names]
+        self.table = table.set_axis(to_index(days)).iloc[: is_finished.sum()][self.names]
         self.length, self._last_session = length, last_session
 
     def try_to_read(self) -> str | None:
