@@ -10,7 +10,6 @@ from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import log
 from mcesr_bt.live.account.books import Books
 from mcesr_bt.live.account.settings import settings_of
-from mcesr_bt.live.account.statement import Statement
 from mcesr_bt.live.account.store import AccountStore
 from mcesr_bt.live.overdue import overdue
 from mcesr_bt.live.resuming import check_can_resume, check_run, checked_prices, filled_gaps
@@ -18,6 +17,7 @@ from mcesr_bt.trading.engine import engine_of
 from mcesr_bt.trading.events import Intent, Resumed, SettingsChanged
 from mcesr_bt.trading.feeds import assets_of
 from mcesr_bt.trading.readiness import Heartbeat
+from mcesr_bt.trading.skimming import Skimmer
 
 if TYPE_CHECKING:
     from mcesr_bt.live.broker import PaperBroker
@@ -36,8 +36,9 @@ class Runner:
         self._store: AccountStore | None = None
         self._stamps: list[float] = []
         self._is_live, self._warned = False, ""
+        self._skimmer: Skimmer | None = None
         self._steps = self._run()
-        self._heartbeat = Heartbeat(self.step)
+        self._heartbeat = Heartbeat(self._between_bars)
         broker.cerebro.addstore(self._heartbeat)
 
     def _run(self) -> Iterator[None]:
@@ -46,6 +47,8 @@ class Runner:
         broker, books, engine = self._broker, self._books, self._engine
         traded_before = books.state.get("traded_through", 0.0)
         last_booked = math.inf if broker.is_frozen() else books.state.get("booked_through", 0.0)
+        is_replay = any(stream.replay for stream in self._streams)
+        self._prepare_to_skim(last_booked if books.is_open else math.inf)
         while not (is_new := self._take_bar(last_booked)):
             books.commit()
             yield  # The account has been through this bar. It only warms the strategy up.
@@ -77,7 +80,8 @@ class Runner:
                 self._enter_state()
             if is_live:  # only now, so that a setting which the strategy refuses is not stored
                 self._enter_settings()
-            if is_live or not is_new:  # Missed days share a commit, as each waits for the disk.
+            # Missed days share a commit, as each waits for the disk. So do a replay's quiet days.
+            if not is_new or (is_live and (books.has_news or not is_replay)):
                 books.commit()
 
             broker.send_orders(self._intent(), may_trade)  # only what has been committed
@@ -94,8 +98,8 @@ class Runner:
         if not self._steps.gi_running:  # type: ignore[attr-defined]
             next(self._steps, None)
 
-    def stop(self) -> Statement | None:
-        """End the run, and give the account as it leaves it."""
+    def stop(self) -> AccountStore | None:
+        """End the run, and give a copy of the account as it leaves it."""
         self._broker.cerebro.stores.remove(self._heartbeat)
         if self._store is None:
             return None
@@ -106,7 +110,7 @@ class Runner:
         self._broker.finish()
         self._books.end_trial()
         self._books.commit()
-        return Statement.of(self._store)
+        return self._store.copy()
 
     def close(self) -> None:
         """Release the account. What is not committed is dropped."""
@@ -114,11 +118,27 @@ class Runner:
             self._store.close()
         self._store = None
 
+    def _between_bars(self) -> None:
+        self.step()
+        if self._skimmer is not None and self._engine is not None:
+            if self._opens_when_ready and self._engine.window.has_begun:
+                self._skimmer = None
+            else:
+                self._skimmer.skim()
+
+    def _prepare_to_skim(self, before: float) -> None:
+        """The account takes no part in the bars before this stamp, unless a replay opens it."""
+        if len(self._streams) == 1 and not self._broker.values_history():
+            (stream,) = self._streams
+            self._skimmer = stream.skimmer(self._broker.cerebro.runningstrats[0], before)
+            self._opens_when_ready = stream.replay and not self._books.is_open
+
     def _open_account(self) -> None:
         """By now the strategy has checked its params."""
         broker, strategy = self._broker, check_run(self._broker.cerebro)
         self._engine = engine = engine_of(strategy)
         self._feeds = feeds = assets_of(strategy.datas)
+        self._clocks = [feed.lines.datetime for feed in feeds.values()]
         self._streams = streams = {f.stream for f in feeds.values() if hasattr(f, "stream")}
         broker.attach(strategy, feeds, streams)
         opened = AccountStore.copy_of if broker.p.dry_run else AccountStore.locked
@@ -152,7 +172,7 @@ class Runner:
     def _take_bar(self, first: float) -> bool:
         """Whether a bar has come, of this stamp or later. Cerebro calls while it is idle, too."""
         feeds = self._feeds.values()
-        stamps = [feed.lines.datetime[0] if len(feed) else 0.0 for feed in feeds]
+        stamps = [clock[0] if clock.lencount else 0.0 for clock in self._clocks]
         if stamps == self._stamps or not any(stamps) or max(stamps) < first:
             return False
         self._stamps, self._now = stamps, max(stamps)
