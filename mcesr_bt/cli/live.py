@@ -17,6 +17,7 @@ from mcesr_bt.cli.output import json_flag, print_json, printable
 from mcesr_bt.cli.params import STRATEGIES, as_given, strategy_params, with_benchmark, with_files
 from mcesr_bt.errors import DataError, InputError, check_choice
 from mcesr_bt.live import BROKERS
+from mcesr_bt.progress import progress
 
 STALE, MISSED = 3, 4  # exit statuses
 BROKER_FLAGS = {name: param for _, own in BROKERS.values() for name, param in own.items()}
@@ -112,7 +113,9 @@ def live(
                     cerebro, reader, once=once, as_of=as_of, poll=poll, replay=replay, **timing
                 )
             cerebro.addstrategy(class_of(rule), **with_files(params_for(rule, settings)))
-            cerebro.run()
+            ends_by_itself = once or replay or as_of is not None
+            with progress("Running the account", shown=None if ends_by_itself else False):
+                cerebro.run()
         say(balance(broker.brief_statement()))
         if as_json:
             print_json(broker.statement.as_dict())

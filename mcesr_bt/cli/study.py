@@ -70,7 +70,7 @@ def _study_panel(name: str, prices: pd.DataFrame, jobs: int | None) -> dict[str,
 
     with progress(f"{name}: {len(RUNS)} runs", len(RUNS), shown=True) as work:
         scores = run_panel(name, prices, jobs, work)
-    panel = panel_findings(name, prices, scores)
+        panel = panel_findings(name, prices, scores)
     for line in warning_lines(panel):
         log.warning("%s", printable(line))
     return panel

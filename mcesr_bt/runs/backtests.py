@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.analyzers import Performance
@@ -69,8 +70,11 @@ def run_backtest(
     prices: pd.DataFrame, strategy: Strategy, params: Mapping[str, Any], memo: Memo | None = None
 ) -> BacktestResult:
     """`backtest` on checked prices, sharing work with the other runs that use this `memo`."""
-    settings = broker_for(prices, params)
-    finished, engine = run_in_cerebro(prices, strategy, settings, strategy_params(params), memo)
+    cerebro = TableCerebro(memo=memo)
+    cerebro.broker = BacktestBroker(**vars(broker_for(prices, params)))
+    add_prices(cerebro, prices)
+    cerebro.addanalyzer(Performance)  # it keeps the ledger
+    finished, engine = run_strategy(cerebro, prices, strategy, strategy_params(params))
     return BacktestResult.of(name_of(strategy), finished, engine, prices)
 
 
@@ -95,23 +99,15 @@ def broker_for(prices: pd.DataFrame, keywords: Mapping[str, Any]) -> BrokerSetti
     return BrokerSettings(keywords).for_bars(bar_length(held))
 
 
-def run_in_cerebro(
-    prices: pd.DataFrame,
-    strategy: Strategy,
-    settings: BrokerSettings,
-    params: dict[str, Any],
-    memo: Memo | None = None,
+def run_strategy(
+    cerebro: bt.Cerebro, prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any]
 ) -> tuple[Any, Engine]:
-    """The strategy and its engine after the run, in which it must have come to a decision."""
+    """The strategy and its engine after a run on these prices, which must come to a decision."""
     check_params([strategy], params)
-    cerebro = TableCerebro(memo=memo)
-    cerebro.broker = BacktestBroker(**vars(settings))
-    add_prices(cerebro, prices)
     if prices.attrs.get("compounded"):
         # These prices are an index, so whole shares have no meaning.
         params = {"fractional": True} | params
     cerebro.addstrategy(class_of(strategy), **params)
-    cerebro.addanalyzer(Performance)  # it keeps the ledger
     (finished,) = cerebro.run()
     engine = engine_of(finished)
     assert engine is not None

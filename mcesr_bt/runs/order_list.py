@@ -13,7 +13,7 @@ import pandas as pd
 
 from mcesr_bt.data.feed import add_prices
 from mcesr_bt.data.holdings import match_holdings
-from mcesr_bt.errors import DataError, InputError, check_number, listing
+from mcesr_bt.errors import InputError, check_number, listing
 from mcesr_bt.runs.backtests import broker_for
 from mcesr_bt.runs.broker import BacktestBroker
 from mcesr_bt.runs.catalogue import Strategy, check_params
@@ -164,10 +164,7 @@ def _run(
     positions = {feeds[name]: bt.Position(size, float(closes[name])) for name, size in held.items()}
     broker.open_on(params["start"].date(), positions, cash)
     with unlogged("never-joined"):  # the decision says who is left out
-        engine = run_to_start(cerebro, prices, strategy, params)
-    if engine.event_log.started is None:
-        raise DataError(f"There are no targets. {engine.why_idle()}")
-    return engine
+        return run_to_start(cerebro, prices, strategy, params)
 
 
 def _order_list(

@@ -28,12 +28,18 @@ class QuickBroker(bt.brokers.BackBroker):
         super().init()
         self._bars, self._bar_count = LatestBars([]), 0  # of the feeds in `positions`
 
-    def buy(self, owner: Any, data: Any, size: float, *args: Any, **options: Any) -> bt.Order:
+    def buy(
+        self, owner: bt.Strategy, data: bt.DataBase, size: float, *args: object, **options: object
+    ) -> bt.Order:
+        """As in `BackBroker`: an order of this `owner` for `size` shares of `data`."""
         if args or options | FREE != PLAIN:
             return super().buy(owner, data, size, *args, **options)
         return self._place(bt.BuyOrder, owner, data, size, options)
 
-    def sell(self, owner: Any, data: Any, size: float, *args: Any, **options: Any) -> bt.Order:
+    def sell(
+        self, owner: bt.Strategy, data: bt.DataBase, size: float, *args: object, **options: object
+    ) -> bt.Order:
+        """As in `BackBroker`: an order of this `owner` for `size` shares of `data`."""
         if args or options | FREE != PLAIN:
             return super().sell(owner, data, size, *args, **options)
         return self._place(bt.SellOrder, owner, data, size, options)

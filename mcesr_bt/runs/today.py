@@ -12,14 +12,14 @@ import pandas as pd
 from mcesr_bt.data.feed import add_prices
 from mcesr_bt.data.frames import as_prices
 from mcesr_bt.data.periods import Days, is_weekend, period_of, to_days
-from mcesr_bt.errors import DataError, listing
+from mcesr_bt.errors import listing
 from mcesr_bt.portfolio.moments import Array
-from mcesr_bt.runs.backtests import held_prices
+from mcesr_bt.runs.backtests import held_prices, run_strategy
 from mcesr_bt.runs.broker import BacktestBroker
-from mcesr_bt.runs.catalogue import Strategy, check_params, class_of, name_of
+from mcesr_bt.runs.catalogue import Strategy, class_of, name_of
 from mcesr_bt.runs.results import without_benchmark
 from mcesr_bt.runs.settings import BrokerSettings
-from mcesr_bt.trading.engine import Engine, engine_of
+from mcesr_bt.trading.engine import Engine
 from mcesr_bt.trading.params import check_money
 from mcesr_bt.trading.schedule import ENDS, check_schedule
 from mcesr_bt.trading.skimming import Skimmer, can_skim
@@ -36,13 +36,10 @@ def decide_today(
         check_money("value", value)
     settings = BrokerSettings({"cash": value or AMPLE, "benchmark": params.pop("benchmark", None)})
     prices, params = on_last_bar(prices, strategy, params, settings.benchmark)
-    check_params([strategy], params)
     cerebro = bt.Cerebro(stdstats=False)
     cerebro.broker = BacktestBroker(**vars(settings))
     add_prices(cerebro, prices)
     engine = run_to_start(cerebro, prices, strategy, params)
-    if engine.event_log.started is None:
-        raise DataError(f"Nothing was traded. {engine.why_idle()}")
     result = decision_of(engine, strategy)
     if value is None:
         return result
@@ -71,13 +68,8 @@ def run_to_start(
     cerebro: bt.Cerebro, prices: pd.DataFrame, strategy: Strategy, params: dict[str, Any]
 ) -> Engine:
     """Run a Cerebro that has the feeds of these prices, with both as `on_last_bar` gives them."""
-    # Prices compounded from returns are an index, so whole shares have no meaning.
-    usual = {"fractional": True} if prices.attrs.get("compounded") else {}
-    cerebro.addstrategy(class_of(strategy), **usual | params)
     cerebro.addanalyzer(_PassOver, prices=prices[prices.index < params["start"]].dropna(how="all"))
-    engine = engine_of(cerebro.run()[0])
-    assert engine is not None
-    return engine
+    return run_strategy(cerebro, prices, strategy, params)[1]
 
 
 class _PassOver(bt.Analyzer):
@@ -132,7 +124,7 @@ def old_price_notes(price_dates: dict[str, dt.date], today: dt.date) -> list[str
 def _window_note(engine: Engine) -> str | None:
     """Says so if the last bar closes a week or a month that the window lacks."""
     today, frequency = engine.market.today, engine.window.frequency
-    trades_weekends = any(map(is_weekend, engine.market.history_days))
+    trades_weekends = is_weekend(engine.market.history.days).any()
     tomorrow = today + 1
     while is_weekend(tomorrow) and not trades_weekends:
         tomorrow += 1

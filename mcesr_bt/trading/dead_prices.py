@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcesr_bt.data.periods import DAYS_IN_YEAR
+from mcesr_bt.data.periods import DAYS_IN_YEAR, Days
 from mcesr_bt.portfolio.moments import Array
 
 # With no volume to go by, a price is dead after this long, and this many bars on which others move.
@@ -33,7 +33,7 @@ class Standstill:
         return self.is_dead is None and self.bars >= MOST_BARS and day - self.since > MOST_DAYS
 
 
-def is_quiet(days: list[int], closes: Array) -> bool:
+def is_quiet(days: Days, closes: Array) -> bool:
     """Whether these latest closes, with NaN for none, have hardly moved."""
     moves = np.diff(np.log(closes[closes > 0]))
     return bool(moves @ moves <= QUIET**2 * (days[-1] - days[0]) / DAYS_IN_YEAR)

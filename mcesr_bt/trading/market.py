@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import bisect
 import datetime as dt
 import math
 from collections.abc import Sequence
@@ -20,6 +19,7 @@ from mcesr_bt.errors import DataError
 from mcesr_bt.portfolio.moments import Array, Mask
 from mcesr_bt.trading.dead_prices import ROWS, Standstill, is_quiet
 from mcesr_bt.trading.feeds import is_live, named_feeds, zone_of
+from mcesr_bt.trading.history import PriceHistory
 from mcesr_bt.trading.lengths import CARRY, BarLengths
 from mcesr_bt.trading.stretch import Stretch
 
@@ -27,7 +27,7 @@ from mcesr_bt.trading.stretch import Stretch
 class Market:
     """Reads each feed's current bar and nothing else, so no later price can reach it.
 
-    Arrays have a cell per asset. The history has a row per day, with NaN where there was no price.
+    Arrays have a cell per asset.
     The date, the length of the bars and the market's closures go by the `members` alone.
     """
 
@@ -50,8 +50,7 @@ class Market:
         self.lengths = BarLengths(self.members)
         # As last_days, but the days on which the whole market was shut do not count.
         self._last_seen: Days = self.first_days.copy()
-        self.history_days: list[int] = []
-        self.history: list[Array] = []
+        self.history = PriceHistory(len(assets))
         self.anomalies: list[tuple[str, int, int, str]] = []  # a kind, asset, day and message
         self._bar_days: Days = self.first_days.copy()  # of the latest bars, with a price or not
         self._moved: Mask = ~self.members
@@ -121,8 +120,7 @@ class Market:
             self.stamps.fill(stamps[0])
             self.last_days.fill(day)
             self._last_seen.fill(day)
-            self.history_days.append(day)
-            self.history.append(prices.copy())
+            self.history.append(day, prices)
         else:
             self._update_ragged(np.array(stamps), np.array(closes), untraded)
         return True
@@ -154,8 +152,7 @@ class Market:
         self._last_seen = np.where(is_good.any(axis=0), self.last_days, self._last_seen)
         self._standstills = stretch.standstills(count, self.members)
         kept = np.flatnonzero(is_good.any(axis=1))
-        self.history_days += days[kept].tolist()
-        self.history += list(rows.take(kept, axis=0))
+        self.history.extend(days[kept], rows.take(kept, axis=0))
         last_bars = days[count - 1 - has_bar[::-1].argmax(axis=0)]
         self._bar_days = np.where(has_bar.any(axis=0), last_bars, self._bar_days)
         self.stamps, self._moved = self._bar_days.astype(float), has_bar[-1].copy()
@@ -167,22 +164,21 @@ class Market:
 
     def restate(self, table: pd.DataFrame) -> None:
         """Take the past closes of the table's assets from it: its source has rewritten them."""
-        history = np.array(self.history)
+        history = self.history.closes
         for asset, name in enumerate(self.names):
             if name in table and self.last_days[asset]:
                 old = np.append(history[:, asset], self.prices[asset])
-                new = restated(old, [*self.history_days, self.last_days[asset]], table[name])
+                new = restated(old, [*self.history.days, self.last_days[asset]], table[name])
                 history[:, asset], self.prices[asset] = new[:-1], new[-1]
-        self.history[:] = history
 
     def _untraded(self, stamps: list[float], closes: list[float]) -> list[int]:
         """The assets whose new bar only repeats a close: with no volume, or for too long."""
-        new = [a for a, stamp in enumerate(stamps) if stamp > self.stamps[a] and closes[a] > 0]
-        still = [asset for asset in new if closes[asset] == self.prices[asset]]
-        moving = set(new).difference(still)
-        for asset in moving & self._standstills.keys():
+        old = zip(stamps, self.stamps.tolist(), closes, self.prices.tolist(), strict=True)
+        moves = {a: c != p for a, (stamp, last, c, p) in enumerate(old) if stamp > last and c > 0}
+        still = [asset for asset, has_moved in moves.items() if not has_moved]
+        for asset in [asset for asset in self._standstills if moves.get(asset)]:
             del self._standstills[asset]
-        others_move, untraded = any(self.members[asset] for asset in moving), []
+        others_move, untraded = any(self.members[a] for a in moves if moves[a]), []
         for asset in still:
             volume, last_volume = (self.feeds[asset].volume[ago] for ago in (0, -1))
             first = Standstill(int(self.last_days[asset]), last_volume > 0)
@@ -195,11 +191,10 @@ class Market:
 
     def _judge(self, asset: int, run: Standstill) -> None:
         """A dead price counts as missing from the day on which it last moved."""
-        closes = np.array([row[asset] for row in self.history[-ROWS:]])
-        run.is_dead = not is_quiet(self.history_days[-ROWS:], closes)
+        days, closes = self.history.days, self.history.closes[:, asset]
+        run.is_dead = not is_quiet(days[-ROWS:], closes[-ROWS:])
         if run.is_dead and self.last_days[asset] > run.since:
-            for row in self.history[bisect.bisect_right(self.history_days, run.since) :]:
-                row[asset] = np.nan
+            closes[days > run.since] = np.nan
             self.last_days[asset] = self._last_seen[asset] = run.since
             message = (
                 f"{self.names[asset]} has closed at {self.prices[asset]:g} ever since "
@@ -266,16 +261,10 @@ class Market:
         if shut > CARRY["daily"] and (priced & self.members).any() and shut > self.lengths.carry:
             self._last_seen[(self._last_seen > 0) & (self._last_seen <= last_open)] += shut - 1
         self.last_days[priced] = self._last_seen[priced] = day
-        place = bisect.bisect_left(self.history_days, day)
-        if place < len(self.history) and self.history_days[place] == day:
-            self.history[place][priced] = row[priced]
-        else:
-            self.history_days.insert(place, day)
-            self.history.insert(place, row)
+        self.history.merge(day, row)
 
     def forget_before(self, day: int) -> None:
-        stale = min(bisect.bisect_left(self.history_days, day), max(len(self.history) - ROWS, 0))
-        del self.history_days[:stale], self.history[:stale]
+        self.history.keep_last(max(self.history.rows_from(day), ROWS))
 
     def _watch_for_jumps(self, prices: Array, day: int) -> None:
         ratios = prices / self.prices

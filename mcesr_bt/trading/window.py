@@ -84,8 +84,7 @@ class Window:
 
     def sample(self) -> Sample:
         market = self._market
-        days, history = np.array(market.history_days), np.concatenate(market.history)
-        history = history.reshape(len(days), -1)
+        days, history = market.history.days, market.history.closes
         seen = history > 0
         members_seen = seen if market.members.all() else seen[:, market.members]
         if not (is_full := seen.all()) and not (is_open := members_seen.any(axis=1)).all():
@@ -163,7 +162,7 @@ class Window:
         started = np.sort(market.first_days[market.first_days > 0]).tolist()
         if len(started) < 2:
             return False
-        rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
+        rows = market.history.rows_from(started[1])
         periods = period_of(market.latest_day, self._asked) - period_of(started[1], self._asked)
         return rows > self.lookback and periods >= self.lookback
 
@@ -174,7 +173,7 @@ class Window:
         firsts = np.where(market.first_days > 0, market.first_days, coming)
         if len(started := np.sort(firsts[firsts > 0]).tolist()) < 2:
             return len(days)
-        rows = len(market.history) - bisect.bisect_left(market.history_days, started[1])
+        rows = market.history.rows_from(started[1])
         by_rows = bisect.bisect_left(days, started[1]) + self.lookback - rows
         period = period_of(started[1], self._asked) + self.lookback
         by_periods = bisect.bisect_left(days, period, key=lambda d: period_of(int(d), self._asked))

@@ -91,7 +91,7 @@ def state_of(strategy):
     owners = [strategy, *strategy.datas, *strategy.getobservers()]
     return {
         "lines": [(len(line), np.array(line.array)) for owner in owners for line in owner.lines],
-        "history": (market.history_days, np.array(market.history), market.anomalies),
+        "history": (market.history.days.tolist(), market.history.closes.copy(), market.anomalies),
         "assets": (market.prices, market.first_days, market.last_days, market.silence()),
         "lengths": (market.lengths.shortest, market.lengths.longest, window.step, window.frequency),
         "engine": (window.first_day, engine.snapshot(), engine.event_log.events),
