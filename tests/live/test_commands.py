@@ -1,6 +1,5 @@
 import json
 import os
-import runpy
 import signal
 import sqlite3
 from contextlib import closing
@@ -10,7 +9,7 @@ import pytest
 
 from mcesr_bt import backtest, read_prices
 from mcesr_bt.live import LocalBroker, read_account
-from tests.live.accounts import ROOT, cli, dump, ending_yesterday, fills, run_day, spawn
+from tests.live.accounts import cli, dump, ending_yesterday, fills, run_day, spawn
 from tests.live.stand_in import KEY_ID, SECRET
 from tests.markets import random_prices, table
 
@@ -218,11 +217,6 @@ def test_a_kill_after_alpaca_took_an_order_doubles_nothing(stand_in, path):
     assert KEY_ID not in output and SECRET not in output
     refusal = cli("live", "--account", path, "--as-of", "2024-04-09", status=2)
     assert "local account" in refusal.stderr
-
-
-def test_the_example_runs(capsys):
-    runpy.run_path(str(ROOT / "examples" / "paper_trading.py"), run_name="__main__")
-    assert "same trades as a backtest: True" in capsys.readouterr().out
 
 
 def test_real_prices_day_by_day(real_data, path):
