@@ -111,7 +111,7 @@ def _figures(run: Run) -> dict[str, Any]:
     for name, analyzer in run.analyzers.getitems():
         is_plain = type(analyzer) in OURS and name == type(analyzer).__name__.lower()
         for title, figure in _flatten(_titled(analyzer), "" if is_plain else name):
-            while title in row and row[title] != figure:  # one analyzer, added twice
+            while title in row and row[title] != figure:  # two analyzers, one title
                 title += "_again"
             row[title] = figure
     return row
