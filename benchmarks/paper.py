@@ -21,7 +21,7 @@ from unittest import mock
 import backtrader as bt
 import pandas as pd
 
-from benchmarks.backtests import market
+from benchmarks.markets import market
 from benchmarks.turns import Row, in_turns, seconds
 from mcesr_bt import orders
 from mcesr_bt.cli import main
@@ -137,4 +137,4 @@ def run() -> list[Row]:
         rows = [*local_rows(olds), *alpaca_rows(olds)]
     works = [functools.partial(orders, prices, {"S0": 100}, 1e5) for prices in olds.values()]
     timers = [functools.partial(seconds, work) for work in works]
-    return [*rows, row("today's orders", *timers, target="")]
+    return [*rows, row("today's orders", *timers, target="none")]

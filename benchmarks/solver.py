@@ -104,6 +104,15 @@ def with_caps() -> Iterator[Row]:
                 speeds.append(times_faster(solve, peer))
             work = f"one MCESR under {kind}, the worst of {len(speeds)} caps, {assets} assets"
             yield work, SAME_LIMIT, min(speeds), "at least 6"
+    # The default interval needs the GMV portfolio too, and is longer.
+    for assets, (mean, cov) in markets.items():
+        speeds = []
+        for limits in ({"max_weight": 3 / assets}, {"allow_short": True, "max_gross": 1.6}):
+            solve = partial(mcesr, mean, cov, 0.0, None, **limits)
+            peer = partial(by_pypfopt, mean, cov, solve().rate, **limits)
+            speeds.append(times_faster(solve, peer))
+        work = f"one MCESR with rf_max=None, the worse of 2 caps, {assets} assets"
+        yield work, SAME_LIMIT, min(speeds), "at least 6"
 
 
 def with_turnover(mean: pd.Series, cov: pd.DataFrame) -> Row:

@@ -1,11 +1,14 @@
 import os
 import tempfile
 
+import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 from mcesr_bt import InputError, backtest
 from mcesr_bt.report import plot_weights, write_report
+from mcesr_bt.report.charts.style import as_dates
 from tests.markets import rule
 
 
@@ -36,3 +39,14 @@ def test_a_folder_that_cannot_be_written_to_is_refused_first(results, tmp_path, 
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
     with pytest.raises(InputError, match="Permission denied"):
         write_report(results, tmp_path / "r.html")
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_date_axis_of_any_length_has_ticks_and_no_warning():
+    axes, first = Figure().subplots(), pd.Timestamp("2019-01-04")
+    axes.plot([first, first + pd.Timedelta(days=9000)], [0, 1])
+    as_dates(axes)
+    for days in np.geomspace(1, 30_000, 150).round():
+        axes.set_xlim(first, first + pd.Timedelta(days=days))
+        low, high = axes.get_xlim()
+        assert 2 <= sum(low <= tick <= high for tick in axes.get_xticks()) <= 7, days

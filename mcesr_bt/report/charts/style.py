@@ -12,7 +12,7 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import DAILY, HOURLY, MONTHLY, AutoDateLocator, ConciseDateFormatter
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
@@ -76,6 +76,8 @@ def as_percent(axis: Axis) -> None:
 
 def as_dates(ax: Axes) -> None:
     locator = AutoDateLocator(minticks=3, maxticks=5)
+    for unit, whole in ((MONTHLY, 12), (DAILY, 31), (HOURLY, 24)):  # or some spans get a warning
+        locator.intervald[unit] = [*locator.intervald[unit], whole]
     formats = ["%Y", "%b %Y", "%d %b", "%H:%M", "%H:%M", "%S"]
     firsts = ["", "%b %Y", *["%d %b"] * 4]  # the first month of a year, and so on
     ax.xaxis.set_major_locator(locator)
