@@ -258,3 +258,18 @@ def test_the_check_names_the_param():
     check_mean("mean", ("sample", np.mean, Silent()))
     with pytest.raises(InputError, match="Unknown scenario 'momentun'"):
         check_mean("scenario", ["sample", "momentun"])
+
+
+def test_returns_that_never_vary_have_no_risk_and_earn_no_premium():
+    mean, cov = estimate(np.full((8, 2), 0.5), "nonlinear", mean="equilibrium", rf=0.01)
+    assert mean.tolist() == [0.01, 0.01]
+    assert not cov.to_numpy().any()
+
+
+def test_a_year_of_dates_at_an_unusual_step():
+    # 365.25 / 120 days is three returns.
+    returns = pd.DataFrame({"A": [9.0, 9, 1, 2, 6]}, pd.date_range("2020", periods=5, freq="120D"))
+    assert estimate(returns, mean="momentum")[0]["A"] == 3
+    returns.index = pd.DatetimeIndex(["2020-01-01"] * 5)
+    with pytest.raises(InputError, match="Give periods_per_year"):
+        estimate(returns, mean="momentum")

@@ -96,3 +96,35 @@ def test_breaches_count_the_assets_held():
 def test_bad_values_are_named(limits, message):
     with pytest.raises(InputError, match=message):
         Optimizer(*market(0), Limits(**limits)).choose(0.0)
+
+
+def test_the_set_that_only_the_integer_program_finds():
+    # A and B are the worst assets, and no other pair has one from each of the groups.
+    pairs = ["AC", "AD", "AE", "BF", "BG", "BH"]
+    groups = {pair: (list(pair), 0.01, None) for pair in pairs}
+    mean = pd.Series([0.1, 0.3, 1, 1, 1, 1, 1, 1], list("ABCDEFGH"))
+    cov = np.diag([100.0, 100, 1, 1, 1, 1, 1, 1])
+    weights = Optimizer(mean, cov, Limits(max_assets=2, groups=groups)).choose(0.0)
+    assert weights == pytest.approx([0.25, 0.75, 0, 0, 0, 0, 0, 0])
+
+
+def test_a_floor_can_allow_fewer_assets_than_max_assets():
+    limits = Limits(max_assets=3, min_weight=0.4)
+    weights = Optimizer([1.0] * 4, np.diag([4.0, 5, 6, 7]), limits).choose(GMV_RATE)
+    assert weights == pytest.approx([5 / 9, 4 / 9, 0, 0])
+    with pytest.raises(LimitsError, match=r"and min_weight=0.4 can invest only 0.9 "):
+        Optimizer(*market(0), Limits(max_assets=3, min_weight=0.4, max_weight=0.45)).choose(0.0)
+
+
+def test_a_rate_that_only_more_assets_can_beat():
+    # Levered, the two reach a mean of 2.5. The better one alone has 2.
+    limits = Limits(max_assets=1, allow_short=True, max_gross=2)
+    with pytest.raises(NoTangencyError, match=r"With max_assets=1: .* 2.2: it must be below 2,"):
+        Optimizer([2.0, 1.0], np.eye(2), limits).choose(2.2)
+
+
+def test_swaps_that_run_out_of_effort_keep_the_best_so_far(monkeypatch):
+    # Without correlation, the assets with the best ratios of their own are the best set.
+    monkeypatch.setattr("mcesr_bt.portfolio.selection.MOST_SOLVES", 2)
+    weights = Optimizer(np.arange(1.0, 7), np.eye(6), Limits(max_assets=2)).choose(0.0)
+    assert weights == pytest.approx([0, 0, 0, 0, 5 / 11, 6 / 11])

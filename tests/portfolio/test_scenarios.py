@@ -89,3 +89,12 @@ def test_what_is_refused():
         mcesr(means.T, cov)
     with pytest.raises(InputError, match="method='exact'"):
         mcesr(means, cov, method="grid")
+
+
+def test_an_array_of_scenarios_takes_its_names_from_cov():
+    means, cov = problem(0)
+    usual = mcesr(means, cov, 0.0, HIGH).weights
+    pd.testing.assert_series_equal(mcesr(means.to_numpy(), cov, 0.0, HIGH).weights, usual)
+    assert mcesr(means.to_numpy(), cov.to_numpy(), 0.0, HIGH).weights.tolist() == pytest.approx(
+        usual.tolist()
+    )

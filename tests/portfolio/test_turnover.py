@@ -156,3 +156,14 @@ def test_bad_values_are_named(limits, message):
 def test_other_limits_that_conflict_are_still_an_error(limits):
     with pytest.raises(LimitsError, match="No fully invested portfolio"):
         gmv(*market(0), previous_weights={"A": 1}, max_turnover=0.1, **limits)
+
+
+def test_previous_weights_with_names_need_assets_with_names():
+    with pytest.raises(InputError, match="previous_weights has names, but mean and cov have none"):
+        gmv([1.0, 2.0], np.eye(2), previous_weights={"A": 1.0}, max_turnover=0.1)
+
+
+def test_fixed_weights_that_break_a_group_are_a_conflict():
+    limits = {"min_weight": 0.5, "max_weight": 0.5, "groups": {"first": (["A"], 0.6, None)}}
+    with pytest.raises(LimitsError, match=r"No fully invested portfolio of 2 assets .* 0.6"):
+        gmv(*market(0, assets=2), previous_weights={"A": 1.0}, max_turnover=0.1, **limits)
