@@ -78,3 +78,19 @@ def test_returns_are_used_where_the_price_misses_a_split(save, form):
 def test_returns_that_add_nothing_leave_the_price(save, form):
     table = pd.DataFrame({"Close": TRUE / 3, "Return": form(TRUE.pct_change())})
     np.testing.assert_allclose(read_prices(save(table.to_csv()))["file"], TRUE / 3)
+
+
+def test_a_loss_of_over_everything_must_be_in_percent(stock):
+    with pytest.raises(DataError, match=r"line 3: .*loss of over 100%.*--returns-unit percent"):
+        stock("RET", "C", "-25")
+    assert stock("RET", "C", "-25", returns_unit="percent")[:2] == [100, 75]
+
+
+def test_returns_without_dividends_are_warned_of(stock, caplog):
+    assert stock("RETX", "C", "0.25")[:2] == [100, 125]
+    assert "RETX leaves out dividends" in caplog.text
+
+
+def test_unreadable_returns_leave_the_price(read):
+    text = f"Date,Close,Return\n{DAYS[0]},8,first\n{DAYS[1]},10,0.25\n{DAYS[2]},5,-0.5\n"
+    assert list(read(text)["file"].values()) == [8, 10, 5]

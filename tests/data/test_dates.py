@@ -139,3 +139,26 @@ def test_local_midnights_written_in_utc(days, spell):
     assert days(cells, timezone="Asia/Tokyo") == list(dates.strftime("%Y-%m-%d"))
     with pytest.raises(InputError, match="Unknown time zone 'Tokyo'"):
         days(cells, timezone="Tokyo")
+
+
+@pytest.mark.parametrize(("dayfirst", "day"), [(True, "2021-03-02"), (False, "2021-02-03")])
+def test_the_order_given_applies_to_two_digit_years(days, dayfirst, day):
+    assert days(["01/01/21", "02/03/21"], dayfirst=dayfirst) == ["2021-01-01", day]
+
+
+@pytest.mark.parametrize(
+    ("cells", "pattern", "line"),
+    [
+        (["15/03/2021", "2021-03-16"], "%d/%m/%Y", 3),
+        (["15/03/2021", "16/03/2021"], "%d/%d/%Y", 2),
+        (["15/03", "16/03"], "%d/%m", 2),  # strptime would supply the year 1900
+    ],
+)
+def test_cells_that_a_format_makes_no_date_of(days, cells, pattern, line):
+    with pytest.raises(DataError, match=f"line {line}: .* is not a date"):
+        days(cells, date_format=pattern)
+
+
+def test_evening_stamps_keep_their_day_in_utc_and_say_so(days, caplog):
+    assert days(["2021-03-15T20:00:00Z", "2021-03-16T20:00:00Z"]) == ["2021-03-15", "2021-03-16"]
+    assert "by their day in UTC" in caplog.text

@@ -124,3 +124,9 @@ def test_the_missing_extra_is_named(yahoo, monkeypatch):
     monkeypatch.setitem(sys.modules, "yfinance", None)
     with pytest.raises(McesrError, match=r"\[yahoo\]"):
         download_prices("SPY")
+
+
+def test_a_list_with_no_ticker_asks_for_nothing(yahoo):
+    with pytest.raises(DataError, match="at least one ticker"):
+        download_prices(" , ")
+    assert not yahoo.calls

@@ -14,7 +14,8 @@ import pandas as pd
 import pytest
 import xlwt
 
-from mcesr_bt.data import read_prices
+from mcesr_bt.data import read_prices, sample_prices
+from mcesr_bt.data.membership import read_membership
 from mcesr_bt.data.reader import files
 from mcesr_bt.errors import DataError, InputError, McesrError
 
@@ -310,3 +311,51 @@ def test_reading_imports_nothing_heavy(save):
     )
     output = subprocess.check_output([sys.executable, "-c", code, save(CLOSES)], text=True)
     assert output.strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    ("last", "message"), [("y", "not valid CSV"), ('y"', "quotes in this table do not pair up")]
+)
+def test_a_stray_quote_swallows_no_rows(read, last, message):
+    rows = f'{D},1,s,x\n{E},2,s,x\n2021-03-17,3,6" pipe,"x\n2021-03-18,4,s,{last}\n'
+    with pytest.raises(DataError, match=message):
+        read(f"Date,A,Size,Note\n{rows}")
+
+
+def test_a_cell_too_long_to_be_one(read):
+    with pytest.raises(DataError, match=r"file\.csv cannot be read as CSV"):
+        read(f'Date,A\n{D},"{"x" * 140_000}"\n')
+
+
+def test_limit_on_lines(read, monkeypatch):
+    monkeypatch.setattr("mcesr_bt.data.reader.text.MAX_LINES", 10)
+    assert list(read(CLOSES).values()) == [A]
+    with pytest.raises(DataError, match="10 lines"):
+        read(CLOSES + "\n" * 10)
+
+
+def test_a_workbook_with_times_of_day(read):
+    rows = [[datetime.datetime(2021, 3, day, 16, 30), day - 4.5] for day in (15, 16)]
+    assert read(workbook(Prices=[["Date", "A"], *rows])) == {"A": A}
+
+
+def test_a_workbook_with_a_password(read):
+    book, data = xlwt.Workbook(), io.BytesIO()
+    book.add_sheet("Prices").write(0, 0, "Date")
+    book.save(data)
+    # The record of the code page becomes FILEPASS, which says that the rest is encrypted.
+    locked = data.getvalue().replace(b"\x42\x00\x02\x00", b"\x2f\x00\x02\x00", 1)
+    with pytest.raises(DataError, match="If it has a password, save it without"):
+        read(locked)
+
+
+def test_matplotlib_without_its_sample_data(tmp_path, monkeypatch):
+    spec = SimpleNamespace(origin=tmp_path / "__init__.py")
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: spec)
+    with pytest.raises(DataError, match="Name a price file instead"):
+        sample_prices()
+
+
+def test_an_empty_file_of_members(save):
+    with pytest.raises(DataError, match="is no table"):
+        read_membership(save("\n"))

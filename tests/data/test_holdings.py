@@ -86,3 +86,23 @@ def test_symbols_are_matched_to_the_prices():
         match_holdings({"SAN": 1}, ["SAN.MC"])
     with pytest.raises(InputError, match="finite number"):
         match_holdings({"IBM": float("nan")}, ["IBM"])
+
+
+def test_holdings_on_two_sheets_are_not_added_up(tmp_path):
+    book = openpyxl.Workbook()
+    for sheet in (book.active, book.create_sheet("Old")):
+        sheet.append(["Symbol", "Units"])
+        sheet.append(["IBM", 5])
+    book.save(tmp_path / "held.xlsx")
+    with pytest.raises(DataError, match=r"holdings in each of .*\[Sheet\], .*\[Old\]"):
+        read_holdings(tmp_path / "held.xlsx")
+
+
+def test_a_cell_too_long_to_be_one(read):
+    with pytest.raises(DataError, match="line 2: not valid CSV"):
+        read(f"Symbol,Qty\nIBM,{'x' * 140_000}\n")
+
+
+def test_a_symbol_that_two_assets_could_have():
+    with pytest.raises(DataError, match=r"BRK/B could be BRK-B, BRK\.B"):
+        match_holdings({"BRK/B": 1}, ["BRK-B", "BRK.B"])

@@ -79,3 +79,10 @@ def test_reading_options(rates):
 def test_no_rate(rates):
     with pytest.raises(DataError, match="holds no rate"):
         rates("DATE,x\n2020-01-02,.\n")
+
+
+def test_a_folder_of_several_files_is_refused(save):
+    save("Date,Rate\n2021-03-15,1.5\n", "rates/a.csv")
+    folder = save("Date,Rate\n2021-03-15,2.5\n", "rates/b.csv").parent
+    with pytest.raises(DataError, match="holds several files"):
+        read_rates(folder)

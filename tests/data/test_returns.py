@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from mcesr_bt.data import read_prices
-from mcesr_bt.errors import DataError
+from mcesr_bt.errors import DataError, InputError
 
 TITLE = "This file was created using the 202001 CRSP database.\n\n  Returns -- Monthly\n"
 FRENCH = f"""{TITLE},Food ,Toys ,Mines
@@ -161,3 +161,28 @@ def test_gross_returns_are_pointed_out(save, caplog):
 def test_returns_and_prices_are_not_joined(save):
     with pytest.raises(DataError, match=r"a\.csv holds returns"):
         read_prices([save(FRENCH, "a.csv"), save("Date,Close\n2020-01-31,1.5\n", "b.csv")])
+
+
+def test_an_empty_column_does_not_put_the_unit_in_doubt(read, caplog):
+    found = read("Date,A,B\n2021-03-16,1%,\n2021-03-17,2%,\n", returns=True)
+    assert list(found) == ["A"]
+    assert list(found["A"].values()) == pytest.approx([100, 101, 103.02])
+    assert "Judged" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("cells", "options", "message"),
+    [
+        ((",", ","), {"returns": True}, "there is no price above zero"),
+        (("1e200,0", "1e200,0"), {"returns_unit": "decimal"}, "compound beyond all bounds"),
+        (("-0.1,1.1", "0.1,0.9"), {}, "of A look like returns.*or name the other columns"),
+    ],
+)
+def test_returns_that_make_no_prices(read, cells, options, message):
+    with pytest.raises(DataError, match=message):
+        read("Date,A,B\n2021-03-16,{}\n2021-03-17,{}\n".format(*cells), **options)
+
+
+def test_prices_have_no_gaps_to_bridge(read):
+    with pytest.raises(InputError, match="Give --returns too"):
+        read("Date,A\n2021-03-16,10\n2021-03-17,11\n", bridge_gaps=True)

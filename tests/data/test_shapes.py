@@ -324,3 +324,41 @@ def test_refusals(read, text, message):
 def test_a_wrong_column_name_lists_the_right_ones(read):
     with pytest.raises(DataError, match=r"no column 'Last'.*Date, Open, High"):
         read(ONE_ASSET["bars"], price_column="Last")
+
+
+def test_letters_of_bars_are_assets_if_asked_for(read):
+    assert read(f"Date,O,C,H,L\n{GRID}", assets=["O", "C"]) == {"O": A, "C": B}
+
+
+def test_closes_that_pandas_has_numbered_are_assets(read):
+    assert read(f"Date,Close,Close.1\n{ROWS}") == {"Close": A, "Close.1": B}
+
+
+def test_a_stray_cell_beside_the_table_is_no_asset(read, caplog):
+    text = f"Date,A,B,\n{D},10.5,20.25,\n{E},11.5,21.25,9\n2021-03-17,,,\n2021-03-18,1,2,\n"
+    assert list(read(text)) == ["A", "B"]
+    assert "Left out columns that hold no prices: number 4" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("rows", "names"), [(BARS, "ABCDE"), (f"{D},10.1,12.1,9.1,,\n{E},10.6,12.6,9.6,,\n", "ABC")]
+)
+def test_named_columns_with_too_few_full_rows_to_be_bars(read, rows, names):
+    assert list(read(f"Date,A,B,C,D,E\n{rows}")) == list(names)
+
+
+def test_a_first_row_with_no_price_is_no_header(read):
+    assert read(f"2021-03-12,,\n{ROWS}") == {"file_2": A, "file_3": B}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f"Date,A\n{D},high\n{E},low\n", "no column beside the dates holds numbers"),
+        (f"Date,A\n{D},0\n{E},0\n", "there is no price above zero"),
+        (f"Date,A,Date,B\n{D},,{D},\n{E},,{E},\n", "there is no price above zero"),
+    ],
+)
+def test_a_table_with_no_prices(read, text, message):
+    with pytest.raises(DataError, match=message):
+        read(text)

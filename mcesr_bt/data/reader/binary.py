@@ -18,7 +18,8 @@ import pandas as pd
 from mcesr_bt.data.reader.files import MAX_CELLS, MAX_COLUMNS, MAX_LINES, File, check_limit
 from mcesr_bt.errors import DataError, import_extra, listing
 
-WORKBOOK = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+COMPOUND = b"\xd0\xcf\x11\xe0"  # an xls file, or an encrypted workbook of any kind
+WORKBOOK = (b"PK\x03\x04", COMPOUND)
 FILLED_CELL = re.compile(rb'[<:]c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</)')
 PARQUET = b"PAR1\x15"
 
@@ -34,8 +35,8 @@ def reading(file: File, kind: str) -> Iterator[None]:
         cause, remedy = " ".join(str(error).split())[:200], "Get it again, or save it as CSV."
         if "Cell limit" in cause:
             remedy = "Delete any cell far below or beside the table."
-        elif "password" in cause:
-            remedy = "Save it without the password."
+        elif file.data.startswith(COMPOUND):  # calamine does not say that a password is the cause
+            remedy += " If it has a password, save it without."
         raise DataError(f"{file.name} is not a readable {kind} ({cause}). {remedy}") from None
 
 

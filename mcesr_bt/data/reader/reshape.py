@@ -160,7 +160,8 @@ def as_returns(
     notes: Notes,
 ) -> np.ndarray:
     values[np.isin(values, SENTINELS)] = np.nan
-    signed = percent_signs(table, columns)
+    # An empty column has no unit to judge.
+    signed = percent_signs(table, columns) | np.isnan(values).all(axis=0)
     unit = (
         "percent" if signed.all() else options.returns_unit or ("percent" if table.french else None)
     )

@@ -42,9 +42,6 @@ def are_gross_returns(values: np.ndarray) -> bool:
 def find_unit(name: str, values: np.ndarray, days: np.ndarray) -> str:
     """Percent or decimal, where the other reading is absurd."""
     columns = [column[~np.isnan(column)] for column in values.T]
-    columns = [column for column in columns if len(column)]
-    if not columns:
-        return "decimal"
     root = np.sqrt(rows_per_year(days))
     lowest, highest = np.nanmin(values), np.nanmax(values)
     # Annual volatility, as decimals. Quartiles keep one bad cell from deciding.
