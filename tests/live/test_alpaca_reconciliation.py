@@ -247,3 +247,47 @@ def test_a_short_position_keeps_its_worth_through_a_missed_split(stand_in, trade
     got = trade(params=params)
     assert got.positions == stand_in.book.positions == {"AAA": -198, "BBB": 198}
     assert_no_gain(got, 19_800, 0)
+
+
+def test_a_buyout_is_booked_at_the_stated_price(stand_in, trade):
+    trade()
+    stand_in.book.hold("AAA", 0)
+    stand_in.book.cash += 99 * 120
+    stand_in.move_to(NEXT_DAY)
+    got = trade(settle={"AAA": 120})
+    assert (got.value, got.paid_in.iloc[-1]) == (9900, -99 * 120)
+    assert got.growth.iloc[-1] == pytest.approx(1.1)
+
+
+def test_a_split_that_only_the_position_has_is_held_back(stand_in, trade):
+    trade()
+    stand_in.move_to(NEXT_DAY)
+    stand_in.book.apply_split("AAA", 2)
+    got = trade()
+    assert "holds 198 shares, where its bars imply 99" in messages(got, "held-back")[0]
+    assert_no_gain(got, 0, 0)
+
+
+def test_a_missed_split_is_remembered_through_one_that_alpaca_applies(stand_in, trade):
+    trade()
+    split(stand_in, 2)
+    trade()
+    split(stand_in, 3, day=12)
+    stand_in.book.apply_split("AAA", 3)
+    trade()
+    stand_in.book.apply_split("AAA", 2)
+    stand_in.move_to("2024-04-15 11:00")
+    got = trade()
+    assert got.positions == stand_in.book.positions == {"AAA": 99 * 6, "BBB": 198}
+    assert_no_gain(got, 0, 0)
+
+
+def test_a_second_evening_run_is_reconciled_however_long_its_pauses(stand_in, trade, monkeypatch):
+    trade()
+    monkeypatch.setenv("MCESR_BT_ALPACA_BACKOFF", "30")
+    stand_in.market.closes.loc["2024-04-11":, "AAA"] = 110
+    stand_in.move_to("2024-04-11 18:00")
+    trade()  # so that the next run begins on the live bar
+    got = trade(capital=20_000)
+    assert (str(got.date), got.value) == ("2024-04-11", 20_990)
+    assert got.settings["capital"] == 20_000

@@ -244,6 +244,8 @@ class AlpacaBroker(QueueingBroker):
                 self._say(
                     f"The market is closed, so trading is left until {opens} in New York.{need}"
                 )
+            if self._needs_reconciling:  # now, as the next look is a long pause away
+                self._work(intent)
             return False
         if any("sent" in record.details for _, record in self._open.values()):
             return False
