@@ -154,9 +154,9 @@ class PaperBroker(bt.BrokerBase, metaclass=AbstractBroker):
     def book_bar(self, stamp: float, is_live: bool) -> None:
         """Take in the bar of this `stamp`: the account's last or a later one, that `is_live`."""
 
+    @abstractmethod
     def prepare(self, intent: Intent | None) -> bool:
         """Say whether the strategy can trade now. One of ours gives its `intent`."""
-        return True
 
     def is_reconciled(self) -> bool:
         """Whether the books are known to be right. Until then the run may yet be refused."""

@@ -1,4 +1,5 @@
 import shutil
+from types import SimpleNamespace
 
 import backtrader as bt
 import pytest
@@ -7,6 +8,7 @@ from mcesr_bt import InputError
 from mcesr_bt.live import AlpacaBroker, LocalBroker, add_live_prices, read_account
 from mcesr_bt.live.alpaca import OrderUnknownError
 from mcesr_bt.live.alpaca.connection import Connection
+from mcesr_bt.live.prices import stream
 from tests.live.accounts import Fixed, messages, run
 from tests.live.stand_in import KEY_ID, SECRET
 
@@ -340,3 +342,38 @@ def test_any_strategy_can_use_it_even_at_night(stand_in, path):
         run(broker, broker.prices(SYMBOLS), Buyer)
     assert sent(stand_in) == [("AAA", 7)]
     assert heard.count("Completed") == 1
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "words"), [("cash", 0.0, "no cash"), ("blocked", True, "has blocked")]
+)
+def test_an_account_that_cannot_trade_is_refused(stand_in, trade, field, value, words):
+    setattr(stand_in.book, field, value)
+    with pytest.raises(InputError, match=words):
+        trade()
+
+
+def test_an_open_order_puts_off_the_next_rebalance(stand_in, trade):
+    stand_in.book.script("AAA", "done_for_day")
+    trade(broker={"patience": 0}, rebalance="daily")
+    stand_in.move_to("2024-04-10 18:00")
+    got = trade(broker={"dry_run": True}, rebalance="daily")
+    assert (len(got.decisions), len(got.orders), len(got.open_orders)) == (1, 2, 1)
+
+
+def test_a_long_run_does_not_keep_asking_a_closed_market(stand_in, path, monkeypatch):
+    monkeypatch.setenv("MCESR_BT_ALPACA_BACKOFF", "30")
+    stand_in.move_to("2024-04-10 18:00")
+    cerebro, counts = bt.Cerebro(stdstats=False), []
+
+    def idle(_):
+        counts.append(len(stand_in.requests))
+        if len(counts) == 5:
+            cerebro.runstop()
+
+    monkeypatch.setattr(stream, "time", SimpleNamespace(sleep=idle, monotonic=lambda: 0.0))
+    cerebro.broker = broker = AlpacaBroker(path)
+    add_live_prices(cerebro, broker.prices(SYMBOLS))
+    cerebro.addstrategy(Fixed, weights={"AAA": 1})
+    cerebro.run()
+    assert counts[0] == counts[4]

@@ -201,3 +201,23 @@ def test_orders_placed_elsewhere_can_be_listed(stand_in, gateway):
     spread = row | {"id": "b", "order_class": "mleg", "side": "", "symbol": ""}
     stand_in.inject(Reply(200, [spread, row | {"qty": None, "notional": "500"}]))
     assert [(order.side, order.qty) for order in gateway.open_orders()] == [("sell", None), ("", 1)]
+
+
+def test_a_cancel_that_is_forbidden_is_an_error(stand_in, gateway):
+    stand_in.book.script("AAA", 0)
+    order = gateway.submit("a", "AAA", 10)
+    stand_in.inject(403)
+    with pytest.raises(BrokerError) as caught:
+        gateway.cancel(order)
+    assert caught.value.status == 403
+
+
+@pytest.mark.parametrize(
+    ("call", "spoilt"), [("account", {"cash": "NaN"}), ("clock", {"timestamp": ""})]
+)
+def test_a_reply_with_no_number_or_no_time_is_asked_for_again(stand_in, gateway, call, spoilt):
+    expected = getattr(gateway, call)()
+    row = routes.answer(stand_in.book, Request("GET", f"/v2/{call}"))
+    stand_in.inject(Reply(200, row | spoilt))
+    assert getattr(gateway, call)() == expected
+    assert stand_in.count(f"GET /v2/{call}") == 3

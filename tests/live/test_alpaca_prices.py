@@ -125,3 +125,16 @@ def test_bad_arguments(stand_in, gateway, arguments):
     with pytest.raises(InputError):
         gateway.daily_closes(*arguments)
     assert stand_in.count(BARS) == 0
+
+
+def test_a_refusal_of_iex_is_not_pointed_to_iex(stand_in, connect):
+    stand_in.inject(403, on=BARS)
+    with pytest.raises(RefusedError) as caught:
+        connect(feed="iex").daily_closes(["AAA"], "2024-04-09")
+    assert caught.value.status == 403 and "Every plan" not in str(caught.value)
+
+
+def test_an_empty_calendar_is_an_error(stand_in, gateway):
+    stand_in.inject(Reply(200, []), on="GET /v2/calendar")
+    with pytest.raises(BrokerError, match=r"no finished session from .* to 2024-04-10"):
+        gateway.last_finished_day()

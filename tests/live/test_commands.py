@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from mcesr_bt import backtest, read_prices
+from mcesr_bt import DataError, backtest, read_prices
+from mcesr_bt.cli.inputs import PriceSource
 from mcesr_bt.live import LocalBroker, read_account
+from mcesr_bt.strategies import EqualWeightStrategy
 from tests.live.accounts import cli, dump, ending_yesterday, fills, run_day, spawn
 from tests.live.stand_in import KEY_ID, SECRET
 from tests.markets import random_prices, table
@@ -228,3 +230,48 @@ def test_real_prices_day_by_day(real_data, path):
     expected = backtest(prices, start=days[0], lookback=40, rebalance=2, commission=0.001)
     got = read_account(path)
     assert (got.positions, got.cash) == (expected.positions, expected.cash)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ((), "name the assets with --tickers"),
+        (("--tickers", "AAA", "--to", 2020), "Only --from applies"),
+        (("--tickers", "AAA", "--holdings", "held.csv"), "--holdings is for --broker local"),
+    ],
+)
+def test_flags_that_do_not_fit_alpaca(stand_in, path, flags, words):
+    alpaca = ("live", "--account", path, "--once", "--broker", "alpaca")
+    assert words in cli(*alpaca, *flags, status=2).stderr
+    assert not path.exists()
+
+
+def test_what_a_script_gave_an_account_is_asked_for(path, file, prices):
+    index = prices["A"].rename("Index")
+    run_day(LocalBroker(path, benchmark=index), prices, -4, EqualWeightStrategy, lookback=2)
+    assert read_account(path).settings["benchmark_name"] == "Index"
+    again = ("live", "--account", path, "--once")
+    assert "Add --benchmark, or --forget benchmark" in cli(*again, status=2).stderr
+    again += ("--forget", "benchmark")
+    assert "Name a FILE, or --tickers" in cli(*again, status=2).stderr
+    assert 'benchmark from "a series" to none' in cli(*again, file).stderr
+
+
+def test_a_held_ticker_that_is_gone_can_be_settled(path, prices, monkeypatch):
+    def load(source):
+        if source.tickers[-1] in gone:
+            raise DataError(f"There are no prices for {source.tickers[-1]}.")
+        return prices[list(source.tickers)]
+
+    gone, prices = {"ZZZ"}, prices.rename(columns={"C": "GC=F"})
+    monkeypatch.setattr(PriceSource, "load", load)
+    live = ("live", "--account", path, "--as-of", prices.index[-1].date())
+    cli(*live[:4], prices.index[-2].date(), *QUICK, "--tickers", "A", "B", "GC=F")
+    cli(*live)
+    before = read_account(path)
+    gone.add("GC=F")
+    assert "--settle" not in cli(*live, "--tickers", "A", "ZZZ", status=2).stderr
+    assert "--settle GC=F, or" in cli(*live, status=2).stderr
+    cli(*live, "--tickers", "A", "B", "--settle", "GC=F")
+    got = read_account(path)
+    assert (list(got.positions), got.value) == (["A", "B"], pytest.approx(before.value))

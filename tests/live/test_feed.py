@@ -177,3 +177,42 @@ def test_mistakes(prices, options, words):
 def test_the_package_does_not_import_alpacas():
     code = "import sys, mcesr_bt.live; assert 'alpaca' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
+def test_a_file_is_parsed_again_only_when_it_has_changed(tmp_path):
+    write(file := tmp_path / "p.csv", "one\n")
+    readings = []
+    files = GrowingFiles(file, readings.append)
+    files(), files()
+    assert len(readings) == 1
+
+
+def test_a_file_that_is_missing_or_never_rests_is_an_error(tmp_path):
+    file = tmp_path / "p.csv"
+    files = GrowingFiles(file, lambda _: write(file, file.read_text() + "more\n"))
+    with pytest.raises(DataError, match=r"p\.csv: .*Check the path"):
+        files()
+    write(file, "one\n")
+    with pytest.raises(DataError, match=r"p\.csv keeps changing"):
+        files()
+
+
+def test_columns_that_go_or_come_in_a_long_run(today, clock, caplog):
+    prices = table(A=[1, 2, 3], B=[4, 5, 6], C=[7, 8, 9])
+    readings = iter([prices[["A", "B"]].iloc[:2], prices[["A"]]])
+    seen = watch(lambda: next(readings, prices), "2021-01-06")
+    assert seen[-1] == ("2021-01-06", {"A": 3, "B": 6}, True)
+    assert "no longer have B" in caplog.text and "C will join after a restart" in caplog.text
+
+
+def test_a_last_row_with_no_prices_is_no_bar(today):
+    prices = table(A=[1, 2, NAN], B=[3, 4, NAN])
+    assert watch(lambda: prices)[-1] == ("2021-01-05", {"A": 2, "B": 4}, True)
+
+
+def test_a_cerebro_that_runs_again_reads_again(today):
+    prices = table(A=[1, 2, 3], B=[4, 5, 6])
+    readings = iter([prices.iloc[:2], prices])
+    cerebro = bt.Cerebro(stdstats=False)
+    add_live_prices(cerebro, lambda: next(readings), once=True)
+    assert [list(cerebro.run()[0].data.close.array) for _ in range(2)] == [[1, 2], [1, 2, 3]]
