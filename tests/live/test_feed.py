@@ -200,7 +200,7 @@ def test_a_file_that_is_missing_or_never_rests_is_an_error(tmp_path):
 def test_columns_that_go_or_come_in_a_long_run(today, clock, caplog):
     prices = table(A=[1, 2, 3], B=[4, 5, 6], C=[7, 8, 9])
     readings = iter([prices[["A", "B"]].iloc[:2], prices[["A"]]])
-    seen = watch(lambda: next(readings, prices), "2021-01-06")
+    seen = watch(lambda: next(readings, prices), "2021-01-06", poll=1)
     assert seen[-1] == ("2021-01-06", {"A": 3, "B": 6}, True)
     assert "no longer have B" in caplog.text and "C will join after a restart" in caplog.text
 
