@@ -103,6 +103,8 @@ def test_the_evenings_orders_are_checked_again_before_they_are_sent(stand_in, tr
     stand_in.market.quotes["AAA"] = 25  # perhaps a split
     stand_in.book.hold("BBB", 4)
     stand_in.book.cash = 19.0
+    trade()
+    stand_in.move_to("2024-04-11 18:00")
     assert endings(trade(buy_ten)) == [
         ("refused", "AAA is held back"),
         ("refused", "the position is not what it was sized on"),
