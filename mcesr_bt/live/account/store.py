@@ -163,9 +163,14 @@ class AccountStore:
         try:
             self._lock.execute("PRAGMA journal_mode = OFF")
             self._lock.execute("BEGIN IMMEDIATE")
+            # On a read-only file that succeeds with no lock, whereas a write fails.
+            self._lock.execute("PRAGMA user_version = 0")
         except sqlite3.OperationalError as error:
             if "locked" not in str(error):
-                raise
+                raise InputError(
+                    f"{self.path}.lock cannot be used ({error}). Make it and its folder "
+                    "writable, or delete it while no run is under way."
+                ) from None
             raise InputError(
                 f"{self.path} is in use by another run. Let that one finish, or stop it."
             ) from None
