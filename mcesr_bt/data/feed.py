@@ -62,7 +62,8 @@ class PriceFeed(bt.feeds.PandasData):
         wanted = (stamps >= self.fromdate) & ~np.logical_or.accumulate(stamps > self.todate)
         used = list(set(self._colmapping.values()) - {None, dates})
         numbers = frame if used == list(range(frame.shape[1])) else frame.iloc[:, used]
-        table = numbers.to_numpy(dtype=float, na_value=np.nan)[wanted]
+        cells = numbers.to_numpy()[wanted]
+        table = np.where(pd.isna(cells), np.nan, cells).astype(float)
         columns = dict(zip(used, table.T, strict=True))
         columns[None] = np.full(wanted.sum(), np.nan)
         for name in self.getlinealiases():

@@ -107,3 +107,11 @@ PRICES = random_prices(2, 30)
 def test_tables_that_are_not_prices_are_refused(prices, words):
     with pytest.raises(DataError, match=words):
         add_prices(bt.Cerebro(), prices)
+
+
+def test_a_missing_cell_among_objects_is_nan():
+    frame = FRAME.iloc[:3].assign(volume=[1, pd.NA, None])
+    cerebro = bt.Cerebro(stdstats=False)
+    feed = cerebro.adddata(PriceFeed(dataname=frame))
+    cerebro.run()
+    np.testing.assert_array_equal(feed.volume.array, [1, np.nan, np.nan])
