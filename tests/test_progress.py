@@ -1,5 +1,7 @@
+import contextlib
 import io
 import sys
+import threading
 import time
 
 import pytest
@@ -88,3 +90,37 @@ def test_results_stay_on_standard_output_and_an_error_restores_the_terminal(term
     assert capsys.readouterr().out == "a result\n"
     assert sys.stderr is screen
     assert "\x1b[?25h" in screen.getvalue()  # the cursor shows again
+
+
+def test_a_bar_that_appears_while_output_is_diverted_leaves_it_as_it_was(terminal, monkeypatch):
+    screen = terminal()
+    monkeypatch.setattr(sys, "stdout", screen)
+    monkeypatch.setattr(bars, "DELAY", 0.05)
+    with progress("Work"), contextlib.redirect_stdout(io.StringIO()) as diverted:
+        screen.wait_for("Work")
+        print("a solver's chatter")
+    assert sys.stdout is screen
+    assert diverted.getvalue() == "a solver's chatter\n"
+
+
+def test_text_beside_a_bar_is_printed_as_it_is(terminal, monkeypatch):
+    screen, text = terminal(), "[/b] " + "long " * 50
+    monkeypatch.setattr(sys, "stdout", screen)
+    with progress("Work"):
+        screen.wait_for("Work")
+        print(text, end="", flush=True)
+        print("end")
+    assert f"\r\x1b[2K{text}end\n" in screen.getvalue()
+
+
+def test_work_in_threads_leaves_the_streams_alone(terminal):
+    screen, seen = terminal(), []
+
+    def work():
+        with progress("Work", 1, shown=True):
+            seen.append(sys.stderr)
+
+    thread = threading.Thread(target=work)
+    thread.start()
+    thread.join()
+    assert seen == [screen]
