@@ -18,11 +18,13 @@ class TableCursor:
     """One position for all of a run's preloaded feeds.
 
     Cerebro moves seven lines of each feed on each bar. Here the lines look their position up
-    when they are read, so a bar costs the same for any number of feeds.
+    when they are read, so a bar costs the same for any number of feeds. Once a strategy
+    writes to a line or moves one, they all go back to being backtrader's own.
     """
 
     def __init__(self, feeds: Sequence[Any]) -> None:
         self.row = 0  # before the first bar
+        self._feeds, self._is_released = feeds, False
         own = [np.array(feed.lines.datetime.array) for feed in feeds]
         self._dates = np.append(0.0, np.unique(np.concatenate(own)))
         self._stamps, self._closes = np.zeros((2, len(self._dates), len(feeds)))
@@ -46,7 +48,19 @@ class TableCursor:
         for row, stamp in enumerate(self._dates[1:].tolist(), 1):
             self.row = row
             self.stamps, self.closes = self._stamps[row].tolist(), self._closes[row].tolist()
+            if self._is_released:
+                for feed in self._feeds:
+                    if feed.advance_peek() <= stamp:
+                        feed.advance()
             yield stamp
+
+    def release(self) -> None:
+        """Leave each line where it is, with a position of its own again."""
+        self._is_released = True
+        for feed in self._feeds:
+            for line in feed.lines.lines:
+                vars(line).update(_idx=line._idx, lencount=line.lencount)
+                object.__setattr__(line, "__class__", bt.LineBuffer)
 
 
 class _TableLine(bt.LineBuffer):
@@ -67,6 +81,17 @@ class _TableLine(bt.LineBuffer):
     def __getitem__(self, ago: int) -> float:
         return self.array[self.places[self.cursor.row] + ago]
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        self.cursor.release()
+        setattr(self, name, value)
+
+    def __setitem__(self, ago: int, value: float) -> None:
+        self.cursor.release()
+        self[ago] = value
+
+    def set(self, value: float, ago: int = 0) -> None:
+        self[ago] = value
+
     def datetime(self, ago: int = 0, tz: Any = None, naive: bool = True) -> dt.datetime:
         if tz is None and self._tz is None:
             return _to_datetime(self[ago])
@@ -83,6 +108,14 @@ class LatestBars:
 
     def stamps(self) -> list[float]:
         return self._read(self._clocks, "stamps")
+
+    def times(self) -> list[dt.datetime | None]:
+        """The stamps in the feeds' own time zones."""
+        clocks = zip(self.stamps(), self._clocks, strict=True)
+        return [
+            (line.datetime() if line._tz else _to_datetime(stamp)) if stamp > 0 else None
+            for stamp, line in clocks
+        ]
 
     def closes(self) -> list[float]:
         return self._read(self._closes, "closes")

@@ -20,8 +20,9 @@ PLAIN |= FREE | {"tradeid": 0, "transmit": True}
 class QuickBroker(bt.brokers.BackBroker):
     """Gives the fills, notices and values of `BackBroker`, which still does the accounting."""
 
-    # Without it, a notice is the order itself, and ended orders are dropped. They take most of a
-    # long run's memory, and much of its time in garbage collection.
+    # Off only where no code of the user's can reach the broker. Then a notice is the order itself,
+    # positions are not marked, and ended orders are dropped: they take most of a long run's memory,
+    # and much of its time in garbage collection.
     keeps_history = True
 
     def init(self) -> None:
@@ -50,11 +51,20 @@ class QuickBroker(bt.brokers.BackBroker):
             return
         if self.submitted:
             self.check_submitted()
+        if self.keeps_history:  # A scheme that is set later charges and settles from these marks.
+            for position, time in zip(self.positions.values(), self._latest().times(), strict=True):
+                if position.size:
+                    position.datetime = time
         if self.pending:
             self._fill_pending()
             if not (self.pending or self.keeps_history):
                 for record in (self.orders, self._pchildren, self._ocos, self._ocol):
                     record.clear()
+        if self.keeps_history:
+            closes = self._latest().closes()
+            for position, close in zip(self.positions.values(), closes, strict=True):
+                if position.size:
+                    position.adjbase = close
         self._get_value()
 
     def notify(self, order: bt.Order) -> None:
@@ -64,6 +74,11 @@ class QuickBroker(bt.brokers.BackBroker):
             order = _copied(order)
             order.executed = _copied(order.executed)
         self.notifs.append(order)
+
+    def _latest(self) -> LatestBars:
+        if self._bar_count != len(self.positions):
+            self._bars, self._bar_count = LatestBars(list(self.positions)), len(self.positions)
+        return self._bars
 
     def _has_plain_stocks(self) -> bool:
         """Whether no commission scheme has interest, margin, leverage or a multiplier."""
@@ -77,12 +92,13 @@ class QuickBroker(bt.brokers.BackBroker):
     def _place(self, kind: Any, owner: Any, data: Any, size: float, options: Any) -> bt.Order:
         """Place a plain order, with its params where they are quick to read.
 
-        backtrader reaches them through `__getattr__`, some thirty times for each order.
+        backtrader reaches them through `__getattr__`, some thirty times for each order. A user's
+        code may change one, which a copy would hide.
         """
         order, params = object.__new__(kind), object.__new__(kind.params)
         given = {"owner": owner, "data": data, "size": size, "exectype": options.get("exectype")}
         params.__dict__ = values = ORDER_DEFAULTS | given
-        order.__dict__ = values | {"p": params, "params": params}
+        order.__dict__ = ({} if self.keeps_history else values) | {"p": params, "params": params}
         order.__init__()
         self._ocoize(order, None)
         return self.submit(order, check=options.get("_checksubmit", True))
@@ -113,10 +129,8 @@ class QuickBroker(bt.brokers.BackBroker):
     def _get_value(self, datas: Any = None, lever: bool = False) -> float:
         if datas or not self._is_plain():
             return super()._get_value(datas, lever)
-        if self._bar_count != len(self.positions):
-            self._bars, self._bar_count = LatestBars(list(self.positions)), len(self.positions)
         sizes = [position.size for position in self.positions.values()]
-        held = market_value(compress(zip(sizes, self._bars.closes(), strict=True), sizes))
+        held = market_value(compress(zip(sizes, self._latest().closes(), strict=True), sizes))
         self._valuemkt = self._valuemktlever = held
         self._value = self._valuelever = self.cash + held
         self._fundval = self._value / self._fundshares

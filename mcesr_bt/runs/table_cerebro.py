@@ -32,6 +32,10 @@ class TableCerebro(bt.Cerebro):
         """A subclass gets all that backtrader offers: timers, notices, trades and its history."""
         for stamp in stamps:
             self._check_timers([strategy], stamp, cheat=True)
+            if self.p.cheat_on_open:
+                strategy._oncepost_open()
+                if self._event_stop:
+                    break
             self._brokernotify()
             if not self._event_stop:
                 self._check_timers([strategy], stamp, cheat=False)

@@ -111,3 +111,60 @@ def test_a_subclass_can_stop_a_backtest():
 
     prices = random_prices(bars=80)
     assert backtest(prices, Stops, **WINDOW).values.index[-1] == prices.index[49]
+
+
+def halve_the_close(strategy):
+    strategy.data.close[0] /= 2
+
+
+def step_back_and_forth(strategy):
+    strategy.data.rewind()
+    strategy.data.advance()
+
+
+def trade_at_the_open(strategy):
+    strategy.cerebro.p.cheat_on_open = True
+
+
+def change_an_order(strategy):
+    strategy.sell(size=5).p.tradeid = 3
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda strategy: strategy.broker.setcommission(interest=0.5, interest_long=True),
+        lambda strategy: strategy.broker.setcommission(margin=10, name=strategy.data._name),
+        halve_the_close,
+        step_back_and_forth,
+        trade_at_the_open,
+        change_an_order,
+    ],
+)
+def test_a_change_in_the_middle_of_a_run_does_what_it_does_in_stock_backtrader(change):
+    def changing(seen):
+        class Changes(STRATEGIES["equal"]):
+            def next_open(self):
+                seen.append("open")
+
+            def notify_order(self, order):
+                seen.append(order.tradeid)
+
+            def next(self):
+                if len(self) == 35:
+                    change(self)
+                super().next()
+                held = self.position
+                seen.append((round(self.broker.getvalue(), 4), self.data.close[0]))
+                seen.append((held and (held.datetime, held.adjbase)) or None)
+
+        return Changes
+
+    prices, stock, ours = random_prices(bars=50), [], []
+    prices.iloc[40:42, 1] = np.nan
+    window = WINDOW | {"rebalance": "monthly"}
+    cerebro = cerebro_with(prices)
+    cerebro.addstrategy(changing(stock), **window)
+    cerebro.run()
+    backtest(prices, changing(ours), **window)
+    assert ours == stock
