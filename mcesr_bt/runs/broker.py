@@ -144,7 +144,9 @@ class BacktestBroker(QuickBroker):
         """A paper account enters the orders that the broker makes itself."""
 
     def _has_plain_stocks(self) -> bool:
-        return len(self.comminfo) == 1 and self.comminfo[None] is self.p.commission
+        scheme = self.p.commission
+        is_ours = len(self.comminfo) == 1 and self.comminfo[None] is scheme
+        return is_ours and scheme.p.leverage == 1  # a script may have changed it in place
 
     def _slipped(self, order: Any, price: float) -> float:
         return self.settings.price_paid(order.size, price)

@@ -23,7 +23,7 @@ class QuickBroker(bt.brokers.BackBroker):
     # Off only where no code of the user's can reach the broker. Then a notice is the order itself,
     # positions are not marked, and ended orders are dropped: they take most of a long run's memory,
     # and much of its time in garbage collection.
-    keeps_history = True
+    is_observed = True
 
     def init(self) -> None:
         super().init()
@@ -51,16 +51,16 @@ class QuickBroker(bt.brokers.BackBroker):
             return
         if self.submitted:
             self.check_submitted()
-        if self.keeps_history:  # A scheme that is set later charges and settles from these marks.
+        if self.is_observed:  # A scheme that is set later charges and settles from these marks.
             for position, time in zip(self.positions.values(), self._latest().times(), strict=True):
                 if position.size:
                     position.datetime = time
         if self.pending:
             self._fill_pending()
-            if not (self.pending or self.keeps_history):
+            if not (self.pending or self.is_observed):
                 for record in (self.orders, self._pchildren, self._ocos, self._ocol):
                     record.clear()
-        if self.keeps_history:
+        if self.is_observed:
             closes = self._latest().closes()
             for position, close in zip(self.positions.values(), closes, strict=True):
                 if position.size:
@@ -70,7 +70,7 @@ class QuickBroker(bt.brokers.BackBroker):
     def notify(self, order: bt.Order) -> None:
         """Queue what `order.clone()` gives, without the slow `copy.copy`."""
         order.executed.markpending()
-        if self.keeps_history:
+        if self.is_observed:
             order = _copied(order)
             order.executed = _copied(order.executed)
         self.notifs.append(order)
@@ -82,7 +82,7 @@ class QuickBroker(bt.brokers.BackBroker):
 
     def _has_plain_stocks(self) -> bool:
         """Whether no commission scheme has interest, margin, leverage or a multiplier."""
-        return False
+        raise NotImplementedError
 
     def _is_plain(self) -> bool:
         """Whether a bar needs no work on each position, other than its valuation."""
@@ -98,7 +98,7 @@ class QuickBroker(bt.brokers.BackBroker):
         order, params = object.__new__(kind), object.__new__(kind.params)
         given = {"owner": owner, "data": data, "size": size, "exectype": options.get("exectype")}
         params.__dict__ = values = ORDER_DEFAULTS | given
-        order.__dict__ = ({} if self.keeps_history else values) | {"p": params, "params": params}
+        order.__dict__ = ({} if self.is_observed else values) | {"p": params, "params": params}
         order.__init__()
         self._ocoize(order, None)
         return self.submit(order, check=options.get("_checksubmit", True))

@@ -47,7 +47,7 @@ class TableCerebro(bt.Cerebro):
         """A built-in strategy's hooks only pass each bar on to its engine and its ledger."""
         broker, engine, ledger = self.broker, engine_of(strategy), ledger_of(strategy)
         assert engine is not None
-        broker.keeps_history, engine.decider.memo = False, self.p.memo
+        broker.is_observed, engine.decider.memo = False, self.p.memo
         for _ in stamps:
             broker.next()
             while broker.notifs:

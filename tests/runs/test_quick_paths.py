@@ -135,6 +135,7 @@ def change_an_order(strategy):
     [
         lambda strategy: strategy.broker.setcommission(interest=0.5, interest_long=True),
         lambda strategy: strategy.broker.setcommission(margin=10, name=strategy.data._name),
+        lambda strategy: setattr(strategy.broker.comminfo[None].p, "leverage", 2),
         halve_the_close,
         step_back_and_forth,
         trade_at_the_open,
@@ -164,6 +165,7 @@ def test_a_change_in_the_middle_of_a_run_does_what_it_does_in_stock_backtrader(c
     prices.iloc[40:42, 1] = np.nan
     window = WINDOW | {"rebalance": "monthly"}
     cerebro = cerebro_with(prices)
+    cerebro.broker.setcommission()  # All brokers share the default scheme.
     cerebro.addstrategy(changing(stock), **window)
     cerebro.run()
     backtest(prices, changing(ours), **window)
