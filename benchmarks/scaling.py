@@ -6,6 +6,7 @@ import resource
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
 import mcesr_bt
 from benchmarks.markets import ASSETS, DAYS, SETTINGS, market
@@ -27,9 +28,15 @@ def sweep(*size: int) -> None:
 def measure(work: Callable[..., None], size: tuple[int, int]) -> tuple[float, float]:
     """The seconds, and the process's peak megabytes with its libraries."""
     work(2, 300)  # for the imports
-    taken = seconds(partial(work, *size))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return taken, peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return seconds(partial(work, *size)), peak_megabytes()
+
+
+def peak_megabytes() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    # Linux's ru_maxrss starts at that of the parent process.
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e6
 
 
 def run() -> Iterator[Row]:

@@ -62,7 +62,7 @@ class Decider:
         self.changes, self.estimates, self.limits = {}, None, None
         self.sample = sample = self._window.sample()
         short = np.flatnonzero(members & ~sample.full).tolist()
-        left_out = {self.names[asset]: self._window.why_not_full(sample, asset) for asset in short}
+        left_out = {self._market.names[a]: self._window.why_not_full(sample, a) for a in short}
         warming = members & sample.full & ~self._indicators_are_ready()
         if warming.any():
             left_out |= dict.fromkeys(self.names[warming], "its indicators are not ready")

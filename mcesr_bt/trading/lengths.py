@@ -24,6 +24,7 @@ class BarLengths:
         # The gaps, those within a week, and those within a month: per asset, and common to all.
         self._own = np.zeros((3, len(members)), dtype=np.int64)
         self._common = [0, 0, 0]
+        self._carry: tuple[object, int] = None, 0
 
     def count_for_all(self, previous: int, day: int) -> None:
         _, monday, first_of_month = _first_days(day)
@@ -58,7 +59,10 @@ class BarLengths:
 
     @property
     def carry(self) -> int:
-        return CARRY[self.longest]
+        counts = self._own.tobytes(), self._members.tobytes(), *self._common
+        if counts != self._carry[0]:  # it is asked for several times on a ragged bar
+            self._carry = counts, CARRY[self.longest]
+        return self._carry[1]
 
     def longer_than(self, length: str) -> Mask:
         return self._ranks() > FREQUENCIES.index(length)

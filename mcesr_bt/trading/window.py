@@ -97,9 +97,11 @@ class Window:
                 days[ends], history[ends], np.zeros(len(market.names), dtype=bool), np.nan
             )
         prices, full = history[ends], ~self.silent()
-        if not is_full and not (prices > 0).all():
-            prices, is_enough = self._carried(days, history, ends)
-            full &= is_enough
+        if not is_full:
+            full &= (market.first_days > 0) & (market.first_days <= days[ends[0]])
+            if not (prices[:, full] > 0).all():
+                prices, is_enough = self._carried(days, history, ends)
+                full &= is_enough
         if self.has_begun:
             market.forget_before(days[ends[0]] - 2 * self.carry)
         return Sample(days[ends], prices, full, periods_per_year(days[all_ends]))
@@ -114,8 +116,7 @@ class Window:
         # A hole at the window's start takes the price after it, so no earlier move gets in.
         source = np.maximum(source, source[is_recent.argmax(axis=0), np.arange(source.shape[1])])
         own = (np.diff(source, axis=0) > 0).mean(axis=0)
-        is_listed = (self._market.first_days > 0) & (self._market.first_days <= days[ends[0]])
-        is_enough = is_listed & (own >= np.where(is_recent.all(axis=0), OWN, OWN_WITH_HOLES))
+        is_enough = own >= np.where(is_recent.all(axis=0), OWN, OWN_WITH_HOLES)
         return np.take_along_axis(history, source, axis=0), is_enough
 
     def why_not_full(self, sample: Sample, asset: int) -> str:
