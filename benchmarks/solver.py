@@ -47,7 +47,7 @@ def run() -> list[Row]:
         speeds = {name: times_faster(solve, peer, name) for name, peer in peers.items()}
         name = min(speeds, key=speeds.__getitem__)
         beside = f"one max-Sharpe solve by {name}"
-        beside_peer.append((work, beside, speeds[name], "at least 5; aim for 20"))
+        beside_peer.append((work, beside, speeds[name], "at least 20"))
 
         began = time.process_time()
         rate = by_grid(mean.to_numpy(), cov.to_numpy())

@@ -20,6 +20,7 @@ from mcesr_bt.errors import DataError, import_extra, listing
 
 COMPOUND = b"\xd0\xcf\x11\xe0"  # an xls file, or an encrypted workbook of any kind
 WORKBOOK = (b"PK\x03\x04", COMPOUND)
+SHEET_CELLS = 100_000_000  # the limit of later versions of calamine
 FILLED_CELL = re.compile(rb'[<:]c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</)')
 PARQUET = b"PAR1\x15"
 
@@ -67,7 +68,7 @@ def check_extent(file: File) -> None:
             cells = FILLED_CELL.findall(parts.read(name))
             letters = max((column.rjust(3, b"@") for column, _ in cells), default=b"")
             width = sum((letter - 64) * 26**n for n, letter in enumerate(reversed(letters)))
-            if width * max((int(row) for _, row in cells), default=0) > MAX_CELLS:
+            if width * max((int(row) for _, row in cells), default=0) > SHEET_CELLS:
                 raise ValueError("Cell limit exceeded")
 
 
