@@ -8,8 +8,10 @@ SOURCE := $(shell find mcesr_bt strategies analyzers -type f -not -name '*.pyc')
 demo: .venv-demo/installed
 	.venv-demo/bin/mcesr-bt backtest --config examples/demo.toml
 
+# Dozens of tests start a new Python, and without bytecode each would compile the package again.
 test coverage: .venv-test/installed
-	OMP_NUM_THREADS=1 .venv-test/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(OPTIONS)
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= .venv-test/bin/python -m pytest \
+		-n auto --maxprocesses 4 --dist worksteal $(OPTIONS)
 
 coverage: OPTIONS = --cov
 
