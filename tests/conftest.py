@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,12 @@ import pandas as pd
 import pytest
 
 from tests.live.stand_in import StandIn
+
+
+def pytest_collection_finish():
+    """The libraries that the tests compare with are large, and would be searched for garbage."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session")

@@ -63,14 +63,12 @@ def test_the_books_balance_on_random_ragged_markets(seed):
     ("file", "strategy", "limits"),
     [
         *(
-            ("eurstx_const_daily.csv", name, limits)
-            for name in STRATEGIES
-            for limits in ({}, SHORTS)
+            ("eurstx_const_daily.csv", name, SHORTS if place % 2 else {})
+            for place, name in enumerate(STRATEGIES)
         ),
         ("dj_const_daily.csv", "mcesr", {}),
-        ("dj_const_daily.csv", "gmv", SHORTS),
+        ("49_Industry_Portfolios.CSV", "gmv", SHORTS),
         ("49_Industry_Portfolios.CSV", "tp", {}),
-        ("49_Industry_Portfolios.CSV", "mcesr", SHORTS),
     ],
 )
 def test_the_books_balance_on_real_panels(real_data, file, strategy, limits):

@@ -283,10 +283,10 @@ def test_an_asset_with_few_prices_of_its_own_stays_out_and_is_named():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_later_prices_never_change_an_earlier_decision(seed):
-    prices = ragged_prices(seed)
+    prices = ragged_prices(seed, bars=180)
     cut = prices.index[150 + seed]
     changed = prices.copy()
-    changed[prices.index > cut] = 3 * ragged_prices(seed + 100)[prices.index > cut]
+    changed[prices.index > cut] = 3 * ragged_prices(seed + 100, bars=180)[prices.index > cut]
 
     def until_cut(prices):
         frequency = ("daily", "weekly")[seed % 2]
