@@ -97,22 +97,24 @@ def with_caps() -> Iterator[Row]:
     markets = {assets: estimate(weekly_returns(assets)) for assets in LIMITED_SIZES}
     for kind in caps(1):
         for assets, (mean, cov) in markets.items():
-            speeds = []
-            for limits in caps(assets)[kind]:
-                solve = partial(mcesr, mean, cov, 0.0, RF_MAX, **limits)
-                peer = partial(by_pypfopt, mean, cov, solve().rate, **limits)
-                speeds.append(times_faster(solve, peer))
-            work = f"one MCESR under {kind}, the worst of {len(speeds)} caps, {assets} assets"
-            yield work, SAME_LIMIT, min(speeds), "at least 6"
+            tried = caps(assets)[kind]
+            work = f"one MCESR under {kind}, the worst of {len(tried)} caps, {assets} assets"
+            yield work, SAME_LIMIT, least_lead(mean, cov, RF_MAX, tried), "at least 6"
     # The default interval needs the GMV portfolio too, and is longer.
     for assets, (mean, cov) in markets.items():
-        speeds = []
-        for limits in ({"max_weight": 3 / assets}, {"allow_short": True, "max_gross": 1.6}):
-            solve = partial(mcesr, mean, cov, 0.0, None, **limits)
-            peer = partial(by_pypfopt, mean, cov, solve().rate, **limits)
-            speeds.append(times_faster(solve, peer))
+        tried = [{"max_weight": 3 / assets}, {"allow_short": True, "max_gross": 1.6}]
         work = f"one MCESR with rf_max=None, the worse of 2 caps, {assets} assets"
-        yield work, SAME_LIMIT, min(speeds), "at least 6"
+        yield work, SAME_LIMIT, least_lead(mean, cov, None, tried), "at least 6"
+
+
+def least_lead(
+    mean: pd.Series, cov: pd.DataFrame, rf_max: float | None, tried: list[dict[str, Any]]
+) -> float:
+    speeds = []
+    for limits in tried:
+        solve = partial(mcesr, mean, cov, 0.0, rf_max, **limits)
+        speeds.append(times_faster(solve, partial(by_pypfopt, mean, cov, solve().rate, **limits)))
+    return min(speeds)
 
 
 def with_turnover(mean: pd.Series, cov: pd.DataFrame) -> Row:

@@ -11,7 +11,7 @@ import pandas as pd
 from mcesr_bt.errors import InputError, NoTangencyError, SingularCovarianceError, SolverError
 from mcesr_bt.portfolio import Portfolio, mcesr
 from mcesr_bt.portfolio.cone import GMV_RATE
-from mcesr_bt.portfolio.estimates import Estimates, scenarios_of, usable_estimates
+from mcesr_bt.portfolio.estimates import Estimates, is_several, scenarios_of, usable_estimates
 from mcesr_bt.portfolio.limits import Limits
 from mcesr_bt.portfolio.optimizer import Optimizer
 from mcesr_bt.portfolio.portfolios import best_at, best_over
@@ -48,7 +48,7 @@ class OptimizedStrategy(RebalancingStrategy):
 
     def _check_params(self) -> None:
         super()._check_params()
-        if scenarios_of(self.p.mean) is self.p.mean and not isinstance(self, MCESRStrategy):
+        if is_several(self.p.mean) and not isinstance(self, MCESRStrategy):
             raise InputError(f"Only MCESR takes several means. Give {type(self).__name__} one.")
 
     def target_weights(self, returns: pd.DataFrame) -> Answer:

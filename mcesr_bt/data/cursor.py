@@ -106,6 +106,9 @@ class LatestBars:
         self._closes = [feed.lines.lines[0] for feed in feeds]
         self._columns: list[int] | None = None
 
+    def __len__(self) -> int:
+        return len(self._clocks)
+
     def stamps(self) -> list[float]:
         return self._read(self._clocks, "stamps")
 

@@ -50,8 +50,7 @@ class PriceFeed(bt.feeds.PandasData):
     def start(self) -> None:
         super().start()
         self._in_bulk = False
-        for name in self.getlinealiases():  # or each `feed.close` goes through `__getattr__`
-            setattr(self, name, getattr(self.lines, name))
+        bind_lines(self)
 
     def preload(self) -> None:
         if self._filters or self._tzinput:
@@ -96,6 +95,12 @@ class PriceFeed(bt.feeds.PandasData):
 
     def __len__(self) -> int:
         return self.lines.lines[0].lencount
+
+
+def bind_lines(feed: bt.DataBase) -> None:
+    """Make the lines plain attributes, or each `feed.close` goes through `__getattr__`."""
+    for name in feed.getlinealiases():
+        setattr(feed, name, getattr(feed.lines, name))
 
 
 def _stamps(dates: Any) -> np.ndarray:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from mcesr_bt.data.cursor import LatestBars
 from mcesr_bt.data.json_data import json_data
 from mcesr_bt.errors import log
 from mcesr_bt.live.account.books import Books
@@ -138,7 +139,7 @@ class Runner:
         broker, strategy = self._broker, check_run(self._broker.cerebro)
         self._engine = engine = engine_of(strategy)
         self._feeds = feeds = assets_of(strategy.datas)
-        self._clocks = [feed.lines.datetime for feed in feeds.values()]
+        self._bars = LatestBars(list(feeds.values()))
         self._streams = streams = {f.stream for f in feeds.values() if hasattr(f, "stream")}
         broker.attach(strategy, feeds, streams)
         opened = AccountStore.copy_of if broker.p.dry_run else AccountStore.locked
@@ -172,7 +173,7 @@ class Runner:
     def _take_bar(self, first: float) -> bool:
         """Whether a bar has come, of this stamp or later. Cerebro calls while it is idle, too."""
         feeds = self._feeds.values()
-        stamps = [clock[0] if clock.lencount else 0.0 for clock in self._clocks]
+        stamps = self._bars.stamps()
         if stamps == self._stamps or not any(stamps) or max(stamps) < first:
             return False
         self._stamps, self._now = stamps, max(stamps)

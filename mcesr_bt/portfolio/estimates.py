@@ -61,9 +61,14 @@ def check_estimator(name: str, value: Any) -> None:
     _check_one(name, value, COVARIANCES)
 
 
+def is_several(mean: Any) -> bool:
+    """Whether the param `mean` lists scenarios, even if only one."""
+    return isinstance(mean, (list, tuple))
+
+
 def scenarios_of(mean: Any) -> Sequence[Any]:
     """The estimators in the param `mean`, which is one or a list."""
-    return mean if isinstance(mean, (list, tuple)) else [mean]
+    return mean if is_several(mean) else [mean]
 
 
 def check_mean(name: str, value: Any) -> None:
@@ -131,7 +136,12 @@ def estimate(
     """
     _check_choices(covariance, mean, rf)
     history = History.of(returns, half_life, periods_per_year)
-    return _labelled(history, _covariance(history, covariance), covariance, mean, rf)
+    cov, names = _covariance(history, covariance), history.names
+    if is_several(mean):
+        found = _scenarios(history, mean, cov, covariance == "sample", rf)
+    else:
+        found = pd.Series(_mean(history, mean, cov, covariance == "sample", rf), names, copy=False)
+    return found, pd.DataFrame(cov, names, names, copy=False)
 
 
 def usable_estimates(
@@ -168,8 +178,8 @@ def usable_estimates(
             f"The covariance of {returns.shape[1]} assets over {len(returns)} returns is "
             "singular, so Ledoit-Wolf shrinkage is used."
         )
-    if scenarios_of(mean) is mean:
-        scenarios, _ = _labelled(history, cov, covariance, mean, rf)
+    if is_several(mean):
+        scenarios = _scenarios(history, mean, cov, covariance == "sample", rf)
         return Estimates(Moments(names, scenarios.to_numpy().mean(axis=1), cov), scenarios, changes)
     if mean != "sample":
         average = _mean(history, mean, cov, covariance == "sample", rf)
@@ -222,16 +232,11 @@ def _mean(history: History, estimator: Any, cov: Array, is_sample: bool, rf: flo
     return means.momentum(returns, periods)
 
 
-def _labelled(
-    history: History, cov: Array, covariance: Any, mean: Any, rf: float
-) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame]:
-    """The chosen mean under `cov`, and `cov`, as pandas objects."""
-    names, is_sample = history.names, covariance == "sample"
-    table = pd.DataFrame(cov, names, names, copy=False)
-    if not isinstance(mean, (list, tuple)):
-        return pd.Series(_mean(history, mean, cov, is_sample, rf), names, copy=False), table
-    columns = [_mean(history, scenario, cov, is_sample, rf) for scenario in mean]
-    return pd.DataFrame(np.column_stack(columns), names, _scenario_names(mean)), table
+def _scenarios(
+    history: History, estimators: Any, cov: Array, is_sample: bool, rf: float
+) -> pd.DataFrame:
+    columns = [_mean(history, estimator, cov, is_sample, rf) for estimator in estimators]
+    return pd.DataFrame(np.column_stack(columns), history.names, _scenario_names(estimators))
 
 
 def _scenario_names(scenarios: Sequence[Any]) -> list[str]:

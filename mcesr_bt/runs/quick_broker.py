@@ -27,7 +27,7 @@ class QuickBroker(bt.brokers.BackBroker):
 
     def init(self) -> None:
         super().init()
-        self._bars, self._bar_count = LatestBars([]), 0  # of the feeds in `positions`
+        self._bars = LatestBars([])  # of the feeds in `positions`
 
     def buy(
         self, owner: bt.Strategy, data: bt.DataBase, size: float, *args: object, **options: object
@@ -76,8 +76,8 @@ class QuickBroker(bt.brokers.BackBroker):
         self.notifs.append(order)
 
     def _latest(self) -> LatestBars:
-        if self._bar_count != len(self.positions):
-            self._bars, self._bar_count = LatestBars(list(self.positions)), len(self.positions)
+        if len(self._bars) != len(self.positions):
+            self._bars = LatestBars(list(self.positions))
         return self._bars
 
     def _has_plain_stocks(self) -> bool:

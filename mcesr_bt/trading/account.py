@@ -89,10 +89,7 @@ class Account:
         return self.broker.getposition(feed)
 
     def sizes(self) -> Array:
-        if self.is_simulated:
-            held = self.broker.positions.get
-            return np.array([held(feed, FLAT).size for feed in self._market.feeds], float)
-        return np.array([self.broker.getposition(feed).size for feed in self._market.feeds], float)
+        return np.array([self.position(asset).size for asset in range(len(self._schemes))], float)
 
     def share_value(self, asset: int) -> float:
         return self._market.prices[asset] * self._multipliers[asset]

@@ -141,8 +141,7 @@ class Market:
             return 0
         days, is_good, has_bar = days[:count], stretch.is_good[:count], stretch.has_bar[:count]
         rows = np.where(is_good, closes[:count], np.nan)
-        ratios = rows / stretch.prices[:count]
-        for row in np.flatnonzero(((ratios >= JUMP) | (ratios <= 1 / JUMP)).any(axis=1)):
+        for row in np.flatnonzero(_is_jump(rows / stretch.prices[:count]).any(axis=1)):
             self.prices, self.last_days = stretch.prices[row], stretch.last_days[row]
             self._watch_for_jumps(rows[row], int(days[row]))
         self.lengths.add(gaps[:count])
@@ -268,7 +267,7 @@ class Market:
 
     def _watch_for_jumps(self, prices: Array, day: int) -> None:
         ratios = prices / self.prices
-        for asset in ((ratios >= JUMP) | (ratios <= 1 / JUMP)).nonzero()[0].tolist():
+        for asset in _is_jump(ratios).nonzero()[0].tolist():
             ratio = ratios[asset]
             if day - self.last_days[asset] <= 5 or jump_size(ratio, 1.0) >= SLOW_JUMP:
                 message = (
@@ -287,6 +286,10 @@ class Market:
                     f"{feed.datetime.date(0)}. Sort its bars oldest first (reverse=True on a "
                     "Yahoo or Quandl feed), or check dtformat."
                 )
+
+
+def _is_jump(ratios: Array) -> Mask:
+    return (ratios >= JUMP) | (ratios <= 1 / JUMP)
 
 
 def _gaps_need_memory() -> DataError:

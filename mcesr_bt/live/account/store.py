@@ -57,13 +57,8 @@ class AccountStore:
     @classmethod
     def copy_of(cls, path: str | os.PathLike[str]) -> AccountStore:
         """The account as last committed, in memory; a blank one if there is no file."""
-        store = cls(path)
-        with store._closed_on_failure():
-            if store.path.exists():
-                with contextlib.closing(store._connect("rw")) as file:
-                    file.backup(store._db)
-            store._prepare()
-        return store
+        with contextlib.closing(cls.reading(path)) as store:
+            return store.copy()
 
     @classmethod
     def reading(cls, path: str | os.PathLike[str]) -> AccountStore:

@@ -13,7 +13,7 @@ import backtrader as bt
 import pandas as pd
 
 from mcesr_bt.data.download import download_prices
-from mcesr_bt.data.feed import TIMEFRAMES
+from mcesr_bt.data.feed import TIMEFRAMES, bind_lines
 from mcesr_bt.data.periods import Days
 from mcesr_bt.errors import InputError
 from mcesr_bt.live.prices.files import GrowingFiles
@@ -75,8 +75,7 @@ class LiveFeed(bt.feed.DataBase):
         self._bar: tuple[int, float] | None = None
         self.put_notification(self.DELAYED)
         self._buffers = [getattr(self.lines, name) for name in LINES]
-        for name, line in zip(LINES, self._buffers, strict=True):
-            setattr(self, name, line)  # or each `feed.close` goes through `__getattr__`
+        bind_lines(self)
         run, limits = self.getenvironment(), (self.p.tzinput, self.p.fromdate, self.p.todate)
         is_whole = run._exactbars < 1 and not run.p.lookahead  # its lines keep every bar
         self._is_plain = is_whole and type(self) is LiveFeed and not any(limits)
